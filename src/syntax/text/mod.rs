@@ -1,0 +1,1 @@
+//! ECA-LP, the text syntax.

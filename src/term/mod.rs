@@ -1,0 +1,10 @@
+//! Terms and time values.
+
+pub(crate) mod known;
+mod symbol;
+mod tree;
+
+pub(crate) use known::SymbolId;
+pub(crate) use symbol::Symbol;
+pub use tree::Term;
+pub(crate) use tree::{Deep, Kind, Note, Noted, Open, Terms, with_stack};
