@@ -7,4 +7,4 @@ mod term;
 
 pub use diagnostic::{Diagnostic, Position, Severity};
 pub use ir::Document;
-pub use term::Term;
+pub use term::{ParseTimestampError, Term, Timestamp};

@@ -30,5 +30,6 @@ known! {
     TRUE = "true",
     UNDERSCORE = "_",
     ATTACHMENT = "$attachment",
+    DATETIME = "datetime",
     ECA = "eca",
 }

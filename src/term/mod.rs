@@ -2,9 +2,12 @@
 
 pub(crate) mod known;
 mod symbol;
+mod time;
 mod tree;
 
 pub(crate) use known::SymbolId;
 pub(crate) use symbol::Symbol;
+pub(crate) use time::Span;
+pub use time::{ParseTimestampError, Timestamp};
 pub use tree::Term;
 pub(crate) use tree::{Deep, Kind, Note, Noted, Open, Terms, with_stack};
