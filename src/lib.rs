@@ -1,10 +1,14 @@
 //! Validate, convert and run RuleML and ECA-RuleML rule bases.
 
+mod cli;
 mod diagnostic;
 mod ir;
 mod syntax;
 mod term;
 
+#[doc(hidden)]
+pub use cli::run as run_command_line;
 pub use diagnostic::{Diagnostic, Position, Severity};
 pub use ir::Document;
+pub use syntax::{Format, Read, ReadError};
 pub use term::{ParseTimestampError, Term, Timestamp};

@@ -1,1 +1,8 @@
-fn main() {}
+//! The `eca` command.
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> std::process::ExitCode {
+    eca_ruleml::run_command_line()
+}

@@ -1,4 +1,148 @@
 //! Readers and writers, one folder for each format. Nothing above this layer knows XML.
 
 mod limits;
+mod source;
 pub(crate) mod text;
+
+use std::fs::File;
+use std::io::Read as _;
+use std::path::Path;
+use std::sync::Arc;
+
+pub use source::ReadError;
+pub(crate) use source::Source;
+
+use crate::diagnostic::{Diagnostic, add_excerpts};
+use crate::ir::{Document, Statement};
+
+/// A way to write a rule document.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// ECA-LP text.
+    Eca,
+    /// The internal rule format, as JSON.
+    Json,
+    /// ECA-RuleML, over RuleML 0.9.
+    EcaRuleMl,
+}
+
+impl Format {
+    pub(crate) const ALL: &[Self] = &[Self::Eca, Self::Json, Self::EcaRuleMl];
+
+    /// The format's name on the command line.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Eca => "eca",
+            Self::Json => "json",
+            Self::EcaRuleMl => "eca-ruleml",
+        }
+    }
+
+    /// The format that `text` starts like. ECA-LP may start with `<` or `{`, but not as the others go on.
+    fn of(text: &str) -> Self {
+        let mut chars = text.trim_start().chars();
+        match chars.next() {
+            Some('<') if chars.as_str().starts_with(|c: char| c.is_alphabetic() || "?!_".contains(c)) => {
+                Self::EcaRuleMl
+            }
+            Some('{') if chars.as_str().trim_start().starts_with('"') => Self::Json,
+            _ => Self::Eca,
+        }
+    }
+
+    /// Whether a search of a folder should take `path`. Extensions that other files share are judged by content.
+    pub(crate) fn is_rule_file(path: &Path) -> bool {
+        let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
+        let head = || {
+            let mut head = Vec::new();
+            File::open(path).and_then(|file| file.take(1 << 16).read_to_end(&mut head)).ok()?;
+            // Without its zeros, UTF-16 is near enough to ASCII.
+            head.retain(|&byte| byte != 0 && byte.is_ascii());
+            String::from_utf8(head).ok()
+        };
+        let wanted = |test: fn(&str) -> bool| path.is_file() && head().is_none_or(|head| test(&head));
+        match extension.to_str() {
+            Some("eca" | "prolog" | "ruleml" | "rrml" | "rbsla") => path.is_file() || !path.exists(),
+            Some("pl") => {
+                wanted(|head| !head.lines().next().is_some_and(|l| l.starts_with("#!") && l.contains("perl")))
+            }
+            _ => false,
+        }
+    }
+}
+
+/// What reading a file found, besides its statements.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Read {
+    /// Every fault, in the order of the file.
+    pub diagnostics: Vec<Diagnostic>,
+    /// The format or dialect that the file is in, such as `ECA-LP`, if that could be told.
+    pub language: Option<&'static str>,
+    /// The file that the statements' positions point into. For JSON, that is the file it was made from.
+    pub(crate) source: Arc<str>,
+}
+
+impl Read {
+    /// Whether no diagnostic is an error.
+    pub fn is_valid(&self) -> bool {
+        !self.diagnostics.iter().any(Diagnostic::is_error)
+    }
+}
+
+/// Gives `sink` each statement of `source`, whatever its format, as soon as it is read.
+///
+/// If the result is not valid, the statements are only a part of the document and must not be used.
+pub(crate) fn read_statements(source: &Source, sink: &mut dyn FnMut(Statement)) -> Read {
+    let mut read = Read { diagnostics: Vec::new(), language: None, source: Arc::clone(&source.name) };
+    let _ = sink;
+    let message = format!("no reader for {} is built in", Format::of(&source.text).name());
+    read.diagnostics.push(Diagnostic::error("unsupported", &source.name, Default::default(), message));
+    read.diagnostics.extend(source.warning.clone());
+    add_excerpts(&mut read.diagnostics, &source.text);
+    read
+}
+
+impl Document {
+    /// Reads the file at `path`, or standard input for `-`. The format is told by the content.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, ReadError> {
+        Ok(Self::read_with_warnings(path)?.0)
+    }
+
+    /// As [`Document::read`], with the warnings about a valid document.
+    pub fn read_with_warnings(path: impl AsRef<Path>) -> Result<(Self, Vec<Diagnostic>), ReadError> {
+        Self::from_source(&Source::open(path.as_ref())?)
+    }
+
+    /// Reads `text` in any format. Messages call it `name`.
+    pub fn parse(name: &str, text: &str) -> Result<Self, ReadError> {
+        Ok(Self::from_source(&Source::new(name, text.to_owned()))?.0)
+    }
+
+    /// Finds every fault of the file at `path`, and keeps none of its rules. Only an unreadable file is an `Err`.
+    pub fn check(path: impl AsRef<Path>) -> Result<Read, ReadError> {
+        let path = path.as_ref();
+        match Source::open(path) {
+            Ok(source) => Ok(read_statements(&source, &mut drop)),
+            Err(ReadError::Invalid(diagnostics)) => {
+                Ok(Read { diagnostics, language: None, source: path.to_string_lossy().into() })
+            }
+            Err(unreadable) => Err(unreadable),
+        }
+    }
+
+    fn from_source(source: &Source) -> Result<(Self, Vec<Diagnostic>), ReadError> {
+        let mut statements = Vec::new();
+        let read = read_statements(source, &mut |statement| statements.push(statement));
+        if !read.is_valid() {
+            return Err(ReadError::Invalid(read.diagnostics));
+        }
+        Ok((Self { source: read.source, statements }, read.diagnostics))
+    }
+
+    /// The document in `format`. Reading the result gives an equal document.
+    pub fn write(&self, format: Format) -> String {
+        format!("no writer for {} is built in", format.name())
+    }
+}

@@ -1,0 +1,59 @@
+//! `eca convert`.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use super::{Failure, Outcome, log, print};
+use crate::{Document, Format};
+
+/// Translate a rule file into another format.
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    /// A rule file in any format, or `-` for standard input.
+    file: PathBuf,
+    /// The format to write.
+    #[arg(long, value_name = "FORMAT", value_parser = format_parser())]
+    to: Format,
+    /// Write to this file, not to standard output.
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+fn format_parser() -> impl TypedValueParser<Value = Format> {
+    PossibleValuesParser::new(Format::ALL.iter().map(|format| format.name())).try_map(|name| {
+        Format::ALL.iter().copied().find(|format| format.name() == name).ok_or("unknown format")
+    })
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
+    let (document, warnings) = Document::read_with_warnings(&arguments.file)?;
+    warnings.iter().for_each(log);
+    let text = document.write(arguments.to);
+    match arguments.output.as_deref().filter(|&path| path != Path::new("-")) {
+        None => print(|output| output.write_all(text.as_bytes()))?,
+        Some(path) => replace(path, text.as_bytes())
+            .map_err(|error| Failure::new(format_args!("cannot write {}: {error}", path.display())))?,
+    }
+    Ok(Outcome::Yes)
+}
+
+/// Gives `path` the content `bytes`, or leaves it as it was. A link stays a link, and permissions are kept.
+fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let existing = fs::metadata(path).ok();
+    if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+        // A device or a pipe must be written to, not replaced.
+        return fs::write(path, bytes);
+    }
+    let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let draft = path.with_file_name(format!(".eca-{}.tmp", std::process::id()));
+    let mut file = File::create_new(&draft)?;
+    let written = existing
+        .map_or(Ok(()), |existing| file.set_permissions(existing.permissions()))
+        .and_then(|()| file.write_all(bytes))
+        .and_then(|()| file.sync_all());
+    drop(file);
+    written.and_then(|()| fs::rename(&draft, &path)).inspect_err(|_| drop(fs::remove_file(&draft)))
+}

@@ -1,0 +1,75 @@
+//! The command line: one file for each command, arguments in and text out.
+
+mod check;
+mod convert;
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// Validate, convert and run RuleML and ECA-RuleML rule bases.
+#[derive(Parser)]
+#[command(name = "eca", version, after_help = EXIT_CODES)]
+enum Command {
+    Check(check::Arguments),
+    Convert(convert::Arguments),
+}
+
+const EXIT_CODES: &str = "Exit codes: 0 yes, 1 no (such as an invalid document), 2 could not run.";
+
+/// How a command that ran to its end answered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Outcome {
+    Yes,
+    No,
+}
+
+/// Why a command could not run, as the whole text to show. Any error converts to one.
+struct Failure(String);
+
+impl Failure {
+    /// A failure that points at no place in a file.
+    fn new(message: impl Display) -> Self {
+        Self(format!("error: {message}"))
+    }
+}
+
+impl<E: std::error::Error> From<E> for Failure {
+    fn from(error: E) -> Self {
+        Self(error.to_string())
+    }
+}
+
+/// Runs the `eca` command with this process's arguments.
+pub fn run() -> ExitCode {
+    let result = match Command::parse() {
+        Command::Check(arguments) => check::run(&arguments),
+        Command::Convert(arguments) => convert::run(&arguments),
+    };
+    match result {
+        Ok(Outcome::Yes) => ExitCode::SUCCESS,
+        Ok(Outcome::No) => ExitCode::from(1),
+        Err(Failure(text)) => {
+            log(text);
+            ExitCode::from(2)
+        }
+    }
+}
+
+/// Writes results to standard output and flushes it. A reader that has gone away, as `head` does, is no failure.
+fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Failure> {
+    let mut output = io::BufWriter::new(io::stdout().lock());
+    match write(&mut output).and_then(|()| output.flush()) {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(Failure::new(format_args!("cannot write to standard output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Writes a line to standard error. If that fails, there is nowhere left to say so.
+fn log(line: impl Display) {
+    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+}
