@@ -1,6 +1,15 @@
 //! The internal rule format. Every reader builds it, and every writer and the knowledge base start from it.
 
+#[cfg(test)]
+pub(crate) mod arbitrary;
+mod comment;
+mod invariants;
+mod reaction;
+
 use std::sync::Arc;
+
+pub(crate) use comment::unindented;
+pub(crate) use invariants::{first_variable, head_fault, id_fault};
 
 use crate::diagnostic::Position;
 use crate::term::{Note, Term};
@@ -39,7 +48,7 @@ pub(crate) enum StatementKind {
     End,
     /// `:- document.` carries the notes about the whole document.
     Document,
-    /// A comment that stood before the next statement, or inside it.
+    /// A comment that stood before the next statement, or inside it. Built by `Statement::comment`; has no notes.
     Comment(String),
 }
 

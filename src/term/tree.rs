@@ -120,7 +120,11 @@ impl<T: Default> Drop for Deep<T> {
 
 impl PartialEq for Term {
     fn eq(&self, other: &Self) -> bool {
-        self.kind == other.kind
+        match (&self.kind, &other.kind) {
+            // Floats are the same term if they are written the same: NaN is itself, and -0.0 is not 0.0.
+            (Kind::Float(a), Kind::Float(b)) => a.to_bits() == b.to_bits() || (a.is_nan() && b.is_nan()),
+            (a, b) => a == b,
+        }
     }
 }
 
