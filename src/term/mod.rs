@@ -7,7 +7,7 @@ mod tree;
 
 pub(crate) use known::SymbolId;
 pub(crate) use symbol::Symbol;
-pub(crate) use time::Span;
 pub use time::{ParseTimestampError, Timestamp};
+pub(crate) use time::{Schedule, ScheduleError, Span};
 pub use tree::Term;
 pub(crate) use tree::{Deep, Kind, Note, Noted, Open, Terms, with_stack};

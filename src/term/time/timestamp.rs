@@ -254,9 +254,9 @@ mod tests {
     use std::collections::HashSet;
 
     use proptest::prelude::*;
-    use proptest::test_runner::RngSeed;
 
     use super::*;
+    use crate::term::time::seeded;
 
     fn at(text: &str) -> Timestamp {
         text.parse().unwrap()
@@ -362,7 +362,7 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+        #![proptest_config(seeded(256))]
 
         #[test]
         fn every_instant_survives_text_and_a_datetime(micros in any::<i64>(), shift in 0..40) {

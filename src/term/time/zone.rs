@@ -51,6 +51,13 @@ pub(super) fn offset_at(zone: &TimeZone, second: i64) -> i64 {
     zone.to_offset(clamped(second)).seconds().into()
 }
 
+/// The first second after `second` at which the offset may change.
+pub(super) fn next_change(zone: &TimeZone, second: i64) -> Option<i64> {
+    zone.following(clamped(second))
+        .map(|change| change.timestamp().as_second())
+        .find(|&change| change > second)
+}
+
 /// Beyond jiff's years, -9999 to 9999, a zone keeps its last offset.
 fn clamped(second: i64) -> jiff::Timestamp {
     let nearest = if second < 0 { jiff::Timestamp::MIN } else { jiff::Timestamp::MAX };
