@@ -1,11 +1,15 @@
 //! Validate, convert and run RuleML and ECA-RuleML rule bases.
 
+mod attach;
 mod cli;
 mod diagnostic;
 mod ir;
 mod syntax;
 mod term;
 
+pub use attach::{
+    AttachmentError, AttachmentErrorKind, Attachments, Call, HostPatternError, Outcome, Permissions,
+};
 #[doc(hidden)]
 pub use cli::run as run_command_line;
 pub use diagnostic::{Diagnostic, Position, Severity};

@@ -1,0 +1,242 @@
+//! `WebService.ping`.
+
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+use reqwest::Url;
+use reqwest::blocking::{Client, ClientBuilder};
+use reqwest::header::LOCATION;
+use reqwest::redirect::Policy;
+
+use super::Answer;
+use crate::attach::registry::Traits;
+use crate::attach::{AttachmentError, AttachmentErrorKind, Attachments, Call, Outcome};
+
+/// For the whole ping, redirects included.
+const TIMEOUT: Duration = Duration::from_secs(10);
+const MAX_REDIRECTS: usize = 10;
+
+pub(super) fn register(attachments: &mut Attachments) {
+    attachments.insert("rbsla.utils.WebService", "ping", Traits { arity: 1..=1, may_block: true }, ping);
+}
+
+/// A service that is down is an answer. Only what is wrong on our side is an error.
+fn ping(call: &mut Call<'_>) -> Answer {
+    let deadline = Instant::now() + call.time_left().map_or(TIMEOUT, |left| left.min(TIMEOUT));
+    let mut url = read_url(&call.text(0)?)?;
+    for _ in 0..=MAX_REDIRECTS {
+        let (host, port) =
+            (url.host_str().unwrap_or_default(), url.port_or_known_default().unwrap_or_default());
+        call.permissions().check_net(host, port)?;
+        let request = client_for(&url)?.get(url.clone());
+        let Ok(response) = request.timeout(deadline.saturating_duration_since(Instant::now())).send() else {
+            break;
+        };
+        if !matches!(response.status().as_u16(), 301..=303 | 307 | 308) {
+            return Ok(response.status().is_success().into());
+        }
+        let location =
+            response.headers().get(LOCATION).and_then(|value| str::from_utf8(value.as_bytes()).ok());
+        let Some(next) = location.and_then(|location| url.join(location).ok()).filter(is_http) else { break };
+        url = next;
+    }
+    Ok(Outcome::False)
+}
+
+/// The errors do not quote the URL, which may hold a password or a token.
+fn read_url(text: &str) -> Result<Url, AttachmentError> {
+    let text = text.trim();
+    // The published examples keep the quotes of a string inside `<Ind>`.
+    let text = text.strip_prefix('"').and_then(|text| text.strip_suffix('"')).unwrap_or(text);
+    let has_scheme = text.split_once("://").is_some_and(|(scheme, _)| {
+        scheme.eq_ignore_ascii_case("http") || scheme.eq_ignore_ascii_case("https")
+    });
+    if !has_scheme {
+        return Err(AttachmentError::invalid_argument(
+            "argument 1 must be a URL that starts with http:// or https://",
+        ));
+    }
+    Url::parse(text)
+        .map_err(|reason| AttachmentError::invalid_argument(format!("argument 1 is not a URL: {reason}")))
+}
+
+fn is_http(url: &Url) -> bool {
+    matches!(url.scheme(), "http" | "https")
+}
+
+fn client_for(url: &Url) -> Result<&'static Client, AttachmentError> {
+    /// With whether it has CA certificates. reqwest builds no client without them unless told to trust nobody.
+    static CLIENT: LazyLock<reqwest::Result<(Client, bool)>> = LazyLock::new(|| {
+        // This fails if the program has chosen a provider already, and then that one serves.
+        #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but is far lighter to build")]
+        let _ = rustls::crypto::ring::default_provider().install_default();
+        match builder().build() {
+            Ok(client) => Ok((client, true)),
+            Err(_) => Ok((builder().tls_certs_only([]).build()?, false)),
+        }
+    });
+    let message = match &*CLIENT {
+        Ok((client, has_roots)) if *has_roots || url.scheme() == "http" => return Ok(client),
+        Ok(_) => {
+            "https needs CA certificates, and this machine has none; install them or set SSL_CERT_FILE".into()
+        }
+        Err(reason) => format!("cannot start the HTTP client: {reason}"),
+    };
+    Err(AttachmentError::new(AttachmentErrorKind::Failed, message))
+}
+
+fn builder() -> ClientBuilder {
+    Client::builder()
+        .user_agent(concat!("eca/", env!("CARGO_PKG_VERSION")))
+        // Each hop needs permission, and a proxy is a host that nobody allowed.
+        .redirect(Policy::none())
+        .no_proxy()
+        // An open connection does not show that the service still accepts new ones.
+        .pool_max_idle_per_host(0)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::{BufRead, BufReader, ErrorKind, Write};
+    use std::net::TcpListener;
+    use std::process::Command;
+
+    use super::*;
+    use crate::attach::Permissions;
+    use crate::term::{Term, Timestamp};
+
+    /// A port where nothing answers, and its address.
+    fn silent() -> (TcpListener, String) {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let address = listener.local_addr().unwrap().to_string();
+        (listener, address)
+    }
+
+    fn was_reached(listener: &TcpListener) -> bool {
+        listener.set_nonblocking(true).unwrap();
+        !listener.accept().is_err_and(|error| error.kind() == ErrorKind::WouldBlock)
+    }
+
+    /// Answers `/STATUS` with that status and `/STATUS?TARGET` with a location too. No promised body ever comes.
+    fn serve() -> String {
+        let (listener, address) = silent();
+        std::thread::spawn(move || {
+            let mut open = Vec::new();
+            for mut stream in listener.incoming().flatten() {
+                let lines = BufReader::new(&stream).lines().map_while(Result::ok);
+                let head: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
+                let path = &head[0].split(' ').nth(1).unwrap()[1..];
+                let reply = match path.split_once('?') {
+                    _ if path == "hang-up" => continue,
+                    _ if path == "loop" => "302 X\r\nLocation: /loop".to_owned(),
+                    Some((status, target)) => format!("{status} X\r\nLocation: {target}"),
+                    None => format!("{path} X"),
+                };
+                write!(stream, "HTTP/1.1 {reply}\r\nContent-Length: 1000\r\n\r\n").unwrap();
+                open.push(stream);
+            }
+        });
+        address
+    }
+
+    fn ping_within(url: &str, allowed: &[&str], limit: Option<Duration>) -> Answer {
+        let mut permissions = Permissions::default();
+        for host in allowed {
+            permissions.allow_net_host(host).unwrap();
+        }
+        let (args, deadline) = ([Term::atom(url)], limit.map(|limit| Instant::now() + limit));
+        let attachments = Attachments::standard();
+        let attachment = attachments.find("WebService", "ping").unwrap();
+        assert!(attachment.may_block());
+        attachment.call(&mut Call::new(&args, &permissions, Timestamp::EPOCH, deadline))
+    }
+
+    fn ping(url: &str, allowed: &[&str]) -> Answer {
+        ping_within(url, allowed, None)
+    }
+
+    #[test]
+    fn only_a_success_is_true() {
+        let server = serve();
+        for (path, is_up) in [
+            ("200", true),
+            ("204", true),
+            ("404", false),
+            ("503", false),
+            ("301?/307?/200", true),
+            ("302?/500", false),
+            ("304?/200", false),
+            ("302", false),
+            ("302?mailto:nobody", false),
+            ("loop", false),
+            ("hang-up", false),
+            ("garbage", false),
+        ] {
+            assert_eq!(ping(&format!("http://{server}/{path}"), &[&server]), Ok(is_up.into()), "{path}");
+        }
+        assert_eq!(ping(&format!("\"http://{server}/200\""), &[&server]), Ok(Outcome::True));
+    }
+
+    #[test]
+    fn a_silent_service_is_down_once_the_time_is_up() {
+        let (_listener, server) = silent();
+        for limit in [Duration::ZERO, Duration::from_millis(100)] {
+            assert_eq!(
+                ping_within(&format!("http://{server}/"), &[&server], Some(limit)),
+                Ok(Outcome::False)
+            );
+        }
+    }
+
+    #[test]
+    fn no_hop_goes_to_a_host_that_is_not_allowed() {
+        let (first, second, (listener, forbidden)) = (serve(), serve(), silent());
+        let message = format!(
+            "rbsla.utils.WebService.ping: rules may not reach {forbidden}; allow it with --allow-net={forbidden}"
+        );
+        let refusal = Err(AttachmentError::new(AttachmentErrorKind::NotPermitted, message));
+        assert_eq!(ping(&format!("http://{forbidden}/"), &[]), refusal);
+        assert_eq!(ping(&format!("http://{first}@{forbidden}/"), &[&first]), refusal);
+        assert_eq!(ping(&format!("http://{first}/302?http://{forbidden}/"), &[&first]), refusal);
+        assert!(!was_reached(&listener));
+        let via_both = format!("http://{first}/302?http://{second}/200");
+        assert_eq!(ping(&via_both, &[&first, &second]), Ok(Outcome::True));
+    }
+
+    #[test]
+    fn a_bad_url_is_an_error() {
+        const NO_SCHEME: &str = "argument 1 must be a URL that starts with http:// or https://";
+        for (url, message) in [
+            ("", NO_SCHEME),
+            ("shop.test:80", NO_SCHEME),
+            ("ftp://shop.test", NO_SCHEME),
+            ("http://", "argument 1 is not a URL: empty host"),
+            ("http://shop.test:99999", "argument 1 is not a URL: invalid port number"),
+        ] {
+            assert_eq!(read_url(url), Err(AttachmentError::invalid_argument(message)));
+        }
+    }
+
+    /// The client reads its environment once, so the test runs itself again in a process with the one that it needs.
+    #[test]
+    #[cfg(target_os = "linux")]
+    fn http_works_without_certificates_and_ignores_proxies() {
+        const IS_CHILD: &str = "ECA_TEST_WITHOUT_CERTIFICATES";
+        if std::env::var_os(IS_CHILD).is_some() {
+            let server = serve();
+            assert_eq!(ping(&format!("http://{server}/200"), &[&server]), Ok(Outcome::True));
+            let error = ping(&format!("https://{server}/200"), &[&server]).unwrap_err();
+            assert!(error.message().contains("https needs CA certificates"), "{error}");
+            return;
+        }
+        let (folder, (listener, proxy)) = (tempfile::tempdir().unwrap(), silent());
+        let mut child = Command::new(std::env::current_exe().unwrap());
+        child.arg("http_works_without_certificates_and_ignores_proxies").env(IS_CHILD, "1");
+        child.env("SSL_CERT_DIR", folder.path()).env_remove("SSL_CERT_FILE");
+        child.envs(["http_proxy", "HTTP_PROXY", "ALL_PROXY"].map(|name| (name, format!("http://{proxy}"))));
+        let output = child.env_remove("NO_PROXY").env_remove("no_proxy").output().unwrap();
+        let report = String::from_utf8_lossy(&output.stdout);
+        assert!(report.contains("ok. 1 passed"), "{report}");
+        assert!(!was_reached(&listener));
+    }
+}
