@@ -29,14 +29,20 @@ impl Statement {
 impl Reaction {
     /// The shortest `eca` fact that says the same, without the label. It is never the ambiguous `eca/4`.
     pub(crate) fn to_term(&self) -> Term {
-        let parts = self.parts();
+        self.clone().into_term()
+    }
+
+    /// As `to_term`, without copying the parts.
+    pub(crate) fn into_term(self) -> Term {
+        let mut parts =
+            [self.time, self.event, self.condition, self.action, self.postcondition, self.otherwise];
         let written = match parts {
-            [None, None, _, _, None, None] => &parts[2..4],
-            [None, _, _, _, None, None] => &parts[1..4],
-            [.., None] => &parts[..5],
-            _ => &parts,
+            [None, None, _, _, None, None] => &mut parts[2..4],
+            [None, _, _, _, None, None] => &mut parts[1..4],
+            [.., None] => &mut parts[..5],
+            _ => &mut parts,
         };
-        let args = written.iter().map(|&part| part.clone().unwrap_or_else(|| Term::var("_")));
+        let args = written.iter_mut().map(|part| part.take().unwrap_or_else(|| Term::var("_")));
         Term::apply(known::ECA.symbol(), args.collect())
     }
 }

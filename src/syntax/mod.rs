@@ -96,9 +96,23 @@ impl Read {
 /// If the result is not valid, the statements are only a part of the document and must not be used.
 pub(crate) fn read_statements(source: &Source, sink: &mut dyn FnMut(Statement)) -> Read {
     let mut read = Read { diagnostics: Vec::new(), language: None, source: Arc::clone(&source.name) };
-    let _ = sink;
-    let message = format!("no reader for {} is built in", Format::of(&source.text).name());
-    read.diagnostics.push(Diagnostic::error("unsupported", &source.name, Default::default(), message));
+    match Format::of(&source.text) {
+        Format::Eca => {
+            read.language = Some("ECA-LP");
+            for statement in text::Reader::new(&source.name, &source.text) {
+                statement.map_or_else(|fault| read.diagnostics.push(fault), &mut *sink);
+            }
+        }
+        format => {
+            let message = format!("no reader for {} is built in", format.name());
+            read.diagnostics.push(Diagnostic::error(
+                "unsupported",
+                &source.name,
+                Default::default(),
+                message,
+            ));
+        }
+    }
     read.diagnostics.extend(source.warning.clone());
     add_excerpts(&mut read.diagnostics, &source.text);
     read
@@ -143,6 +157,9 @@ impl Document {
 
     /// The document in `format`. Reading the result gives an equal document.
     pub fn write(&self, format: Format) -> String {
-        format!("no writer for {} is built in", format.name())
+        match format {
+            Format::Eca => text::write_document(self),
+            format => format!("no writer for {} is built in", format.name()),
+        }
     }
 }
