@@ -14,5 +14,5 @@ pub use attach::{
 pub use cli::run as run_command_line;
 pub use diagnostic::{Diagnostic, Position, Severity};
 pub use ir::Document;
-pub use syntax::{Format, Read, ReadError};
+pub use syntax::{Event, Format, Read, ReadError};
 pub use term::{ParseTimestampError, Term, Timestamp};

@@ -1,5 +1,7 @@
 //! Readers and writers, one folder for each format. Nothing above this layer knows XML.
 
+pub(crate) mod events;
+mod json;
 mod limits;
 mod source;
 pub(crate) mod text;
@@ -9,6 +11,7 @@ use std::io::Read as _;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use events::Event;
 pub use source::ReadError;
 pub(crate) use source::Source;
 
@@ -103,6 +106,16 @@ pub(crate) fn read_statements(source: &Source, sink: &mut dyn FnMut(Statement)) 
                 statement.map_or_else(|fault| read.diagnostics.push(fault), &mut *sink);
             }
         }
+        Format::Json => {
+            read.language = Some("ECA-IR");
+            match json::read(&source.name, &source.text) {
+                Ok(document) => {
+                    read.source = document.source;
+                    document.statements.into_iter().for_each(sink);
+                }
+                Err(faults) => read.diagnostics = faults,
+            }
+        }
         format => {
             let message = format!("no reader for {} is built in", format.name());
             read.diagnostics.push(Diagnostic::error(
@@ -159,6 +172,7 @@ impl Document {
     pub fn write(&self, format: Format) -> String {
         match format {
             Format::Eca => text::write_document(self),
+            Format::Json => json::write(self),
             format => format!("no writer for {} is built in", format.name()),
         }
     }

@@ -102,9 +102,12 @@ fn bad_token(lexer: &mut Lexer) -> Option<Fault> {
 }
 
 fn unclosed(bracket: Bracket, lexer: &Lexer) -> Fault {
-    let Position { line, column } = lexer.previous_end;
-    Fault::syntax(bracket.at, format!("this `{}` is never closed", char::from(bracket.opener)))
-        .help(format!("expected `{}` at {line}:{column} or before", char::from(bracket.closer())))
+    let closer = char::from(bracket.closer());
+    let help = match lexer.previous_end.line {
+        line if line == bracket.at.line => format!("is a `{closer}` missing?"),
+        line => format!("is a `{closer}` missing on line {line} or before?"),
+    };
+    Fault::syntax(bracket.at, format!("this `{}` is never closed", char::from(bracket.opener))).help(help)
 }
 
 fn missing_full_stop(lexer: &Lexer) -> Fault {

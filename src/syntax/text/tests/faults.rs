@@ -15,7 +15,7 @@ fn each_slip_gets_one_message_at_its_place() {
             "1:12 expected a full stop at the end of this clause [put a space before the full stop",
         ),
         ("p :- a\n  b.", "1:7 expected an operator or a full stop, found `b` [is a comma missing"),
-        ("p(a, [b].", "1:2 this `(` is never closed [expected `)` at 1:9 or before]"),
+        ("p(a, [b].", "1:2 this `(` is never closed [is a `)` missing?]"),
         ("p(a\nq(b).", "1:2 this `(` is never closed"),
         ("p([a).", "1:5 expected `,` or `]`, found `)` [the `[` at 1:3 is still open]"),
         ("p(a)).", "1:5 `)` closes nothing"),

@@ -1,0 +1,142 @@
+use std::io::{self, BufRead, BufReader, Read};
+
+use super::*;
+use crate::diagnostic::Diagnostic;
+use crate::syntax::limits::LIMITS;
+
+fn reader<R: BufRead>(input: R) -> EventReader<R> {
+    EventReader::new("e.jsonl".into(), input)
+}
+
+fn event(term: &str) -> Event {
+    Event::new(term.parse().unwrap())
+}
+
+fn outcomes(input: impl BufRead) -> Vec<String> {
+    let shown = |fault: Diagnostic| {
+        let help = fault.help.map_or(String::new(), |help| format!(" [{help}]"));
+        format!("{}:{} {}{help}", fault.position.line, fault.position.column, fault.message)
+    };
+    reader(input).map(|outcome| outcome.map_or_else(shown, |event| event.term.to_string())).collect()
+}
+
+#[test]
+fn every_field_is_read() {
+    let at = |time: &str| event("a").at(time.parse().unwrap());
+    for (line, expected) in [
+        (r#"{"event": "order(ann, \"x\")."}"#, event("order(ann, \"x\")")),
+        (r#"{"event":"item{name: pen}"}"#, event("item{name: pen}")),
+        (r#"{"time":17,"event":"a"}"#, at("17")),
+        (r#"{"event":"a","time":1.5e3}"#, at("1500")),
+        (r#"{"event":"a","time":"2026-01-05T10:30:00+01:00"}"#, at("2026-01-05T09:30:00Z")),
+        (r#"{"event":"a","id":"k\u0031"}"#, event("a").with_id("k1")),
+        (r#"{"event":"a","id":123456789012345678901234}"#, event("a").with_id("123456789012345678901234")),
+        (r#"{"event":"a","retract":true}"#, event("a").retracted()),
+        (r#" {"\u0065vent":"a","retract":false,"id":null,"time":null} "#, event("a")),
+    ] {
+        let read: Vec<_> = reader(line.as_bytes()).map(Result::unwrap).collect();
+        assert_eq!(read[0].time.map(|time| time.to_string()), expected.time.map(|time| time.to_string()));
+        assert_eq!(read, [expected]);
+    }
+}
+
+#[test]
+fn marks_line_ends_blank_lines_and_utf16_change_nothing() {
+    let clean = "{\"event\":\"city('Zürich')\"}\n\n  \n{\"event\":\"f('😀ਊ')\"}\nbad";
+    for text in [clean.to_owned(), format!("\u{feff}{clean}\n"), clean.replace('\n', "\r\n\u{feff}")] {
+        let little: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let big: Vec<u8> = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
+        for bytes in [text.as_bytes(), &little, &big] {
+            let read = outcomes(BufReader::with_capacity(1, bytes));
+            assert_eq!(read[..2], ["city('Zürich')", "f('😀ਊ')"]);
+            assert!(read.len() == 3 && read[2].starts_with("5:1 expected a JSON object"), "{read:?}");
+        }
+    }
+    assert!(outcomes(&b""[..]).is_empty());
+}
+
+#[test]
+fn a_bad_line_is_named_with_its_cause_and_reading_goes_on() {
+    let lines = [
+        (r#"{"evnt":"a"}"#, "2 unknown key \"evnt\" [did you mean \"event\"?]"),
+        (r#"{"event":"a","timestamp":1}"#, "14 unknown key \"timestamp\" [did you mean \"time\"?]"),
+        (r#"{"event":"a","event":"b"}"#, "14 the key \"event\" is given twice"),
+        (r#"{"time":1}"#, "1 this line has no \"event\""),
+        (r#"{"event":{"a":1}}"#, "10 expected a term as text, found an object"),
+        (r#"{"event":"\ud800"}"#, "10 expected a term as text, found text with half a character"),
+        (r#"{"event":""}"#, "11 expected a term, found the end of the text"),
+        (r#"{"event":"f(\"é\ud83d\ude00\",\n a b)"}"#, "36 expected `,` or `)`, found `b`"),
+        (r#"{"event":"a. b"}"#, "14 expected one term"),
+        (r#"{"event":"order(Ann)"}"#, "17 an event cannot hold a variable, but this one holds `Ann`"),
+        (r#"{"event":"3"}"#, "11 an event must be an atom or a compound term"),
+        (r#"{"event":"[]"}"#, "11 an event must be an atom or a compound term"),
+        (r#"{"event":"a","time":"noon"}"#, "21 bad time: "),
+        (r#"{"event":"a","time":1e300}"#, "21 bad time: "),
+        (r#"{"event":"a","time":true}"#, "21 expected a time, as a number or text, found true"),
+        (r#"{"event":"a","id":[1]}"#, "19 expected an id, as text or a number, found an array"),
+        (r#"{"event":"a","id":""}"#, "19 this id is empty"),
+        (r#"{"event":"a","retract":"yes"}"#, "24 expected true or false, found text"),
+        (r#"{"event":"é"},"#, "14 invalid JSON: trailing characters [a line holds one event"),
+        ("{'event':'a'}", "2 invalid JSON: key must be a string"),
+        (r#"[{"event":"a"}]"#, "1 expected one event, found a JSON array [`jq -c '.[]'`"),
+        ("{", "1 this object does not end on its line [if the file is pretty-printed"),
+        (
+            r#"  "event": "a""#,
+            "3 expected a whole JSON object, found a part of one [if the file is pretty-printed",
+        ),
+        ("order(ann)", "1 expected a JSON object [write one event a line"),
+    ];
+    let lines = lines.iter().map(|&(line, expected)| (line.as_bytes(), expected));
+    for (line, expected) in
+        lines.chain([(&b"{\"event\":\"K\xf6ln\"}"[..], "12 the bytes here are not UTF-8")])
+    {
+        let read = outcomes(&[b"\n", line, b"\n{\"event\":\"ok\"}"].concat()[..]);
+        assert!(
+            matches!(&read[..], [bad, ok] if bad.starts_with(&format!("2:{expected}")) && ok == "ok"),
+            "{read:?}"
+        );
+    }
+}
+
+#[test]
+fn a_fault_shows_its_line() {
+    let fault = reader(&b"\n\n{\"event\": \"f(a\"}\r\n"[..]).next().unwrap().unwrap_err().to_string();
+    let expected = "e.jsonl:3:13: error[syntax]: this `(` is never closed\n 3 | {\"event\": \"f(a\"}\n   |             ^";
+    assert_eq!(fault, format!("{expected}\n   = help: is a `)` missing?"));
+}
+
+#[test]
+fn broken_utf16_is_named() {
+    assert!(outcomes(&b"\xff\xfe{\0\0\xd8\n\0"[..])[0].starts_with("1:2 the bytes here are not UTF-16"));
+    assert!(outcomes(&b"\xff\xfe{\0}"[..])[0].starts_with("1:2 the bytes here are not UTF-16"));
+}
+
+#[test]
+fn a_line_over_the_limit_is_skipped() {
+    const EVENT: &[u8] = b"{\"event\":\"a\"}\n";
+    let padded = |length: usize| io::repeat(b' ').take((length + 1 - EVENT.len()) as u64).chain(EVENT);
+    let read = outcomes(BufReader::new(padded(LIMITS.event_bytes + 1).chain(padded(LIMITS.event_bytes))));
+    assert!(
+        matches!(&read[..], [bad, ok] if bad.starts_with("1:1 this line is longer than the limit of 4 MiB") && ok == "a")
+    );
+}
+
+struct Broken;
+
+impl Read for Broken {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        Err(io::Error::other("gone"))
+    }
+}
+
+#[test]
+fn an_event_is_given_before_anything_after_its_line_is_read() {
+    let text = "\n{\"event\":\"a\"}\n";
+    let wide: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [text.as_bytes(), &wide] {
+        let mut events = reader(BufReader::new(bytes.chain(Broken)));
+        assert_eq!((events.next(), events.line()), (Some(Ok(event("a"))), 2));
+        assert_eq!(events.next().unwrap().unwrap_err().code, "unreadable");
+        assert_eq!(events.next(), None);
+    }
+}

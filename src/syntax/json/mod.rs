@@ -1,0 +1,19 @@
+//! The IR as JSON, a stored format. docs/ir.md and schemas/ir.schema.json describe it.
+
+pub(super) mod raw;
+mod reader;
+mod shape;
+mod statement;
+mod term;
+#[cfg(test)]
+mod tests;
+mod writer;
+
+pub(crate) use reader::read;
+pub(crate) use writer::write;
+
+const FORMAT: &str = "eca-ir";
+/// Rises whenever a reader of the version before could not read what is written. Every older version still opens.
+const VERSION: u64 = 1;
+/// Integers beyond this are written as text, because jq and JavaScript would round them.
+const LARGEST_EXACT: u64 = (1 << 53) - 1;
