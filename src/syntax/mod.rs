@@ -5,6 +5,7 @@ mod json;
 mod limits;
 mod source;
 pub(crate) mod text;
+mod xml;
 
 use std::fs::File;
 use std::io::Read as _;
@@ -70,6 +71,8 @@ impl Format {
             Some("pl") => {
                 wanted(|head| !head.lines().next().is_some_and(|l| l.starts_with("#!") && l.contains("perl")))
             }
+            Some("xml") => wanted(xml::looks_like_rules),
+            Some("json") => wanted(json::looks_like_rules),
             _ => false,
         }
     }
@@ -116,15 +119,7 @@ pub(crate) fn read_statements(source: &Source, sink: &mut dyn FnMut(Statement)) 
                 Err(faults) => read.diagnostics = faults,
             }
         }
-        format => {
-            let message = format!("no reader for {} is built in", format.name());
-            read.diagnostics.push(Diagnostic::error(
-                "unsupported",
-                &source.name,
-                Default::default(),
-                message,
-            ));
-        }
+        Format::EcaRuleMl => (read.diagnostics, read.language) = xml::read(source, sink),
     }
     read.diagnostics.extend(source.warning.clone());
     add_excerpts(&mut read.diagnostics, &source.text);
@@ -173,7 +168,7 @@ impl Document {
         match format {
             Format::Eca => text::write_document(self),
             Format::Json => json::write(self),
-            format => format!("no writer for {} is built in", format.name()),
+            Format::EcaRuleMl => xml::write_document(self),
         }
     }
 }

@@ -17,3 +17,11 @@ const FORMAT: &str = "eca-ir";
 const VERSION: u64 = 1;
 /// Integers beyond this are written as text, because jq and JavaScript would round them.
 const LARGEST_EXACT: u64 = (1 << 53) - 1;
+
+/// Whether `head`, the start of a JSON file, names this format.
+pub(super) fn looks_like_rules(head: &str) -> bool {
+    let value = |rest: &str| {
+        Some(rest.trim_start().strip_prefix(':')?.trim_start().strip_prefix('"')?.starts_with(FORMAT))
+    };
+    head.split("\"format\"").skip(1).any(|rest| value(rest) == Some(true))
+}

@@ -1,0 +1,198 @@
+//! What can be asserted: facts, rules, ECA rules, constraints and test cases.
+
+use super::formula::is_atomic;
+use super::{Builder, note, take_id};
+use crate::diagnostic::Position;
+use crate::ir::{Reaction, Statement};
+use crate::syntax::xml::tree::Node;
+use crate::syntax::xml::vocabulary::{ANONYMOUS, ECA_PARTS, Tag};
+use crate::term::{Note, Term, with_stack};
+
+/// A clause on its way to becoming a statement, or an argument of an update.
+pub(super) struct Clause {
+    label: Option<Term>,
+    head: Term,
+    body: Option<Term>,
+    notes: Vec<Note>,
+    at: Position,
+}
+
+impl Clause {
+    fn new(node: Node<'_>, head: Term, body: Option<Term>) -> Self {
+        Self { label: None, head, body, notes: Vec::new(), at: node.at() }
+    }
+
+    /// Adds the notes of the clause's element, or of one around it. The first constant `oid` is the label.
+    fn noted(mut self, mut notes: Vec<Note>) -> Self {
+        self.label = self.label.or_else(|| take_id(&mut notes));
+        self.notes.append(&mut notes);
+        self
+    }
+
+    pub(super) fn into_statement(self) -> Statement {
+        Statement { notes: self.notes, ..Statement::clause(self.label, self.head, self.body, self.at) }
+    }
+
+    /// `Label: Head :- Body`, as a term.
+    pub(super) fn into_term(self) -> Term {
+        let join = |operator, left, right| Term::compound(operator, vec![left, right]).at(self.at);
+        let head = self.label.into_iter().fold(self.head, |head, label| join(":", label, head));
+        self.body.into_iter().fold(head, |head, body| join(":-", head, body)).noted(self.notes)
+    }
+}
+
+impl<'t> Builder<'t, '_> {
+    /// Gives `emit` the clauses that `node` asserts. Only at the `top` is a fact's `oid` its label.
+    pub(super) fn clauses(&mut self, node: Node<'t>, top: bool, emit: &mut dyn FnMut(Clause)) {
+        let (head, body) = match node.tag() {
+            Tag::Forall | Tag::And => return with_stack(|| self.enclosed(node, top, emit)),
+            Tag::Implies => self.rule(node, Self::head),
+            Tag::Equivalent => return self.equivalence(node, emit),
+            Tag::Eca => (self.reaction(node), None),
+            Tag::Integrity => self.integrity(node),
+            Tag::TestCase => return emit(Clause::new(node, self.test_case(node), None)),
+            tag if is_atomic(node) || tag == Tag::Neg => {
+                let (head, mut notes) = (self.bare(node), self.notes(node));
+                let label = if top { take_id(&mut notes) } else { None };
+                if top {
+                    self.check_head(&head);
+                }
+                return emit(Clause { label, ..Clause::new(node, head.noted(notes), None) });
+            }
+            _ => (self.above_horn(node, "as an assertion"), None),
+        };
+        if top {
+            self.check_head(&head);
+        }
+        emit(Clause::new(node, head, body).noted(self.notes(node)));
+    }
+
+    /// The clauses inside `<Forall>` or `<And>`. What that element says, it says of each.
+    fn enclosed(&mut self, node: Node<'t>, top: bool, emit: &mut dyn FnMut(Clause)) {
+        let notes = self.notes(node);
+        let mut noting = |clause: Clause| with_stack(|| emit(clause.noted(notes.clone())));
+        match node.tag() {
+            Tag::Forall => {
+                self.quantified(node, false, |builder, inner| builder.clauses(inner, top, &mut noting))
+            }
+            _ => node.content().for_each(|inner| self.clauses(inner, top, &mut noting)),
+        }
+    }
+
+    /// One clause as a term, or any other number of them as a list.
+    pub(super) fn clause_terms(&mut self, nodes: impl IntoIterator<Item = Node<'t>>) -> Term {
+        <[Term; 1]>::try_from(self.clause_list(nodes)).map_or_else(Term::list, |[only]| only)
+    }
+
+    pub(super) fn clause_list(&mut self, nodes: impl IntoIterator<Item = Node<'t>>) -> Vec<Term> {
+        let was = std::mem::replace(&mut self.querying, false);
+        let mut terms = Vec::new();
+        for node in nodes {
+            with_stack(|| self.clauses(node, false, &mut |clause| terms.push(clause.into_term())));
+        }
+        self.querying = was;
+        terms
+    }
+
+    fn head(&mut self, node: Node<'t>) -> Term {
+        if is_atomic(node) || node.tag() == Tag::Neg {
+            self.term(node)
+        } else {
+            self.above_horn(node, "as the head of a rule")
+        }
+    }
+
+    /// The head and the body of `<Implies>`. Without role tags, the body comes first.
+    fn rule(&mut self, node: Node<'t>, head: fn(&mut Self, Node<'t>) -> Term) -> (Term, Option<Term>) {
+        let mut plain = node.children().filter(|child| !child.tag().is_wrapper());
+        let [body, conclusion] = [Tag::Body, Tag::Head].map(|role| node.child(role).or_else(|| plain.next()));
+        let conclusion = conclusion.map(|conclusion| head(self, conclusion.inner())).unwrap_or_default();
+        (conclusion, body.map(|body| self.term(body.inner())))
+    }
+
+    /// `A :- B.` and `B :- A.`
+    fn equivalence(&mut self, node: Node<'t>, emit: &mut dyn FnMut(Clause)) {
+        let sides: Vec<_> = node.content().map(|side| self.head(side)).collect();
+        let notes = self.notes(node);
+        for (head, body) in sides.iter().zip(sides.iter().rev()) {
+            self.check_head(head);
+            emit(Clause::new(node, head.clone(), Some(body.clone())).noted(notes.clone()));
+        }
+    }
+
+    fn reaction(&mut self, node: Node<'t>) -> Term {
+        let [time, event, condition, action, postcondition, otherwise] = ECA_PARTS.map(|role| {
+            let goals = node.child(role)?.content();
+            let goals =
+                goals.map(|goal| if role == Tag::Event { self.event_part(goal) } else { self.term(goal) });
+            Some(Term::conjunction(goals.collect())).filter(|goal| *goal != Term::var("_"))
+        });
+        Reaction { label: None, time, event, condition, action, postcondition, otherwise }
+            .into_term()
+            .at(node.at())
+    }
+
+    /// `integrity(Kind(Literals))`, with a body if the constraint is a rule.
+    fn integrity(&mut self, node: Node<'t>) -> (Term, Option<Term>) {
+        let (constraint, body) = match node.content().collect::<Vec<_>>()[..] {
+            [only] => self.constraint_rule(only),
+            _ => (Term::compound("and", self.terms(node)), None),
+        };
+        (Term::compound("integrity", vec![constraint]).at(node.at()), body)
+    }
+
+    fn constraint_rule(&mut self, node: Node<'t>) -> (Term, Option<Term>) {
+        let (constraint, body) = match node.tag() {
+            Tag::Implies => self.rule(node, Self::constraint),
+            Tag::Forall => self.quantified(node, false, Self::constraint_rule),
+            _ => return (self.constraint(node), None),
+        };
+        (constraint.noted(self.notes(node)), body)
+    }
+
+    fn constraint(&mut self, node: Node<'t>) -> Term {
+        let inner = node.content().next();
+        let (kind, holder) =
+            match (node.tag(), inner.map(|inner| (inner, inner.tag(), inner.content().count()))) {
+                (Tag::And, Some(_)) => ("and", node),
+                (Tag::Or, Some(_)) => ("or", node),
+                (Tag::Xor, _) => ("xor", node),
+                (Tag::Neg, Some((inner, Tag::And, 2))) => ("xor", inner),
+                (Tag::Naf | Tag::Neg, Some((inner, Tag::Or, 1..))) => ("not", inner),
+                (Tag::Naf, _) | (Tag::Neg, Some((_, Tag::And | Tag::Exists, _))) => ("not", node),
+                _ => return Term::compound("and", vec![self.term(node)]).at(node.at()),
+            };
+        let mut notes = self.notes(node);
+        if holder.span() != node.span() {
+            notes.append(&mut self.notes(holder));
+        }
+        Term::compound(kind, self.terms(holder)).at(node.at()).noted(notes)
+    }
+
+    /// `testcase(Id, Goals)`, or `testcase(Id, Goals, Fixtures)`.
+    pub(super) fn test_case(&mut self, node: Node<'t>) -> Term {
+        let mut notes = self.notes(node);
+        let id = take_id(&mut notes).unwrap_or_else(|| Term::atom(ANONYMOUS));
+        let tests = node.content().filter(|child| child.tag() == Tag::Test).map(|test| self.test(test));
+        let mut args = vec![id, Term::list(tests.collect())];
+        let fixtures = self.clause_list(node.content().filter(|child| child.tag() != Tag::Test));
+        args.extend((!fixtures.is_empty()).then(|| Term::list(fixtures)));
+        Term::compound("testcase", args).at(node.at()).noted(notes)
+    }
+
+    /// `Goal` or `Label:Goal`. The label is the test's `<oid>`, or else its message.
+    fn test(&mut self, node: Node<'t>) -> Term {
+        let (mut goal, mut notes) = node.child(Tag::Query).map(|query| self.query(query)).unwrap_or_default();
+        let mut names = [Tag::Oid, Tag::Ind].into_iter().filter_map(|tag| node.child(tag));
+        let label = names.next().map(|label| self.term(label.inner()));
+        notes.extend(names.next().map(|message| note("message", self.term(message))));
+        match node.child(Tag::Result).map(|result| (result.inner(), result.inner().text())) {
+            None | Some((_, "true" | "yes")) => {}
+            Some((_, "false" | "no")) => goal = Term::compound("not", vec![goal]).at(node.at()),
+            Some((result, _)) => notes.push(note("result", self.term(result))),
+        }
+        label
+            .into_iter()
+            .fold(goal.noted(notes), |goal, label| Term::compound(":", vec![label, goal]).at(node.at()))
+    }
+}

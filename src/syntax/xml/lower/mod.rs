@@ -1,0 +1,229 @@
+//! From the canonical tree to the IR. This file turns performatives into statements; `Builder` makes their terms.
+
+mod clause;
+mod constant;
+mod formula;
+mod term;
+mod update;
+mod variables;
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+pub(super) use constant::untyped_number;
+pub(super) use formula::is_spelled_operator;
+
+use super::faults::Faults;
+use super::tree::Node;
+use super::vocabulary::Tag;
+use crate::diagnostic::{Diagnostic, Position};
+use crate::ir::{self, Statement, StatementKind};
+use crate::syntax::text;
+use crate::term::{Kind, Note, Term};
+use update::Payload;
+use variables::Variables;
+
+/// Makes the terms of one statement.
+struct Builder<'t, 'l> {
+    faults: &'l mut Faults,
+    /// The number of unnamed Skolem constants in the document so far.
+    skolems: &'l mut i64,
+    variables: Variables<'t>,
+    /// Whether free variables are asked for, not universal.
+    querying: bool,
+}
+
+/// An open element that holds statements.
+struct Group {
+    /// Whether a `Begin` stands for it.
+    begun: bool,
+    /// Where the reserved `begin` forms inside it stand that have no `end` yet.
+    unended: Vec<Position>,
+}
+
+pub(super) struct Lowering<'a> {
+    pub faults: Faults,
+    sink: &'a mut dyn FnMut(Statement),
+    groups: Vec<Group>,
+    /// Comments wait for the statement that they stand before or in.
+    comments: VecDeque<Statement>,
+    skolems: i64,
+}
+
+impl<'a> Lowering<'a> {
+    pub(super) fn new(file: &Arc<str>, sink: &'a mut dyn FnMut(Statement)) -> Self {
+        let faults = Faults::new(file);
+        let groups = vec![Group { begun: false, unended: Vec::new() }];
+        Self { faults, sink, groups, comments: VecDeque::new(), skolems: 0 }
+    }
+
+    pub(super) fn finish(mut self) -> Vec<Diagnostic> {
+        // More groups are open only if the parse stopped early, and then nothing is known to be unbalanced.
+        if self.groups.len() == 1 {
+            self.close();
+        }
+        self.faults.all
+    }
+
+    pub(super) fn comment(&mut self, text: &str, at: Position) {
+        self.comments.push_back(comment(text, at));
+    }
+
+    pub(super) fn quoted_comment(&mut self, literal: &str, at: Position) {
+        match text::parse_term(&self.faults.file, literal).as_ref().ok().and_then(Term::as_text) {
+            Some(text) => self.comments.push_back(Statement::comment(text, at)),
+            None => _ = self.faults.error("reserved-form", at, "expected a comment in quotes".into()),
+        }
+    }
+
+    /// Enters an element that holds statements, and lowers those that it has so far.
+    pub(super) fn open(&mut self, node: Node<'_>) {
+        let before = self.comments.partition_point(|comment| comment.at < node.at());
+        self.comments.drain(..before).for_each(&mut *self.sink);
+        let mut notes = self.builder(node).notes(node);
+        let kind = match node.tag() {
+            Tag::Root => (!notes.is_empty()).then_some(StatementKind::Document),
+            _ => (!notes.is_empty()).then(|| StatementKind::Begin(take_id(&mut notes))),
+        };
+        self.groups.push(Group { begun: matches!(kind, Some(StatementKind::Begin(_))), unended: Vec::new() });
+        if let Some(kind) = kind {
+            (self.sink)(Statement { kind, notes, at: node.at() });
+        }
+        node.children().filter(|child| !child.tag().is_header()).for_each(|child| self.statement(child));
+    }
+
+    pub(super) fn close(&mut self) {
+        self.comments.drain(..).for_each(&mut *self.sink);
+        let Some(Group { begun, unended }) = self.groups.pop() else { return };
+        for at in unended {
+            self.faults.error("unbalanced-group", at, "this `begin` has no `end` in the same element".into());
+        }
+        if begun {
+            (self.sink)(Statement::new(StatementKind::End, Position::default()));
+        }
+    }
+
+    /// Lowers a complete, valid child of an element that holds statements.
+    pub(super) fn statement(&mut self, node: Node<'_>) {
+        if node.tag() == Tag::Root {
+            self.open(node);
+            return self.close();
+        }
+        let errors = self.faults.errors;
+        let mut statements = smallvec::SmallVec::<[Statement; 1]>::new();
+        self.builder(node).statements(node, &mut |statement| statements.push(statement));
+        if !self.comments.is_empty() {
+            self.comments.drain(..).for_each(&mut *self.sink);
+        }
+        if self.faults.errors == errors {
+            statements.into_iter().for_each(|statement| self.emit(statement));
+        }
+    }
+
+    fn emit(&mut self, statement: Statement) {
+        let Some(group) = self.groups.last_mut() else { return };
+        match statement.kind {
+            StatementKind::Begin(_) => group.unended.push(statement.at),
+            StatementKind::End if group.unended.pop().is_none() => {
+                let message = "this `end` has no `begin` in the same element".into();
+                self.faults.error("unbalanced-group", statement.at, message);
+            }
+            _ => {}
+        }
+        (self.sink)(statement);
+    }
+
+    fn builder<'t>(&mut self, statement: Node<'t>) -> Builder<'t, '_> {
+        let variables = Variables::new(statement);
+        Builder { faults: &mut self.faults, skolems: &mut self.skolems, variables, querying: false }
+    }
+}
+
+impl<'t> Builder<'t, '_> {
+    fn statements(&mut self, node: Node<'t>, emit: &mut dyn FnMut(Statement)) {
+        let at = node.at();
+        match node.tag() {
+            Tag::Query => {
+                let (goal, notes) = self.query(node);
+                emit(Statement { kind: StatementKind::Query(goal), notes, at });
+            }
+            // One that holds statements comes here only if it has none. Its ids then name files.
+            tag if tag.holds_statements() && Payload::of(node).ids.is_empty() => {}
+            tag if tag.holds_statements() || matches!(tag, Tag::Retract | Tag::RetractAll) => {
+                emit(Statement::new(StatementKind::Directive(self.update(node)), at));
+            }
+            _ => match self.reserved_statement(node) {
+                Some(statement) => emit(statement),
+                None => self.clauses(node, true, &mut |clause| emit(clause.into_statement())),
+            },
+        }
+    }
+
+    /// An `<Atom>` that spells out a statement: its arguments are the parts, and its slots the notes.
+    fn reserved_statement(&mut self, node: Node<'t>) -> Option<Statement> {
+        let form = term::reserved(node).filter(|form| !matches!(*form, "term" | "quoted"))?;
+        let at = node.at();
+        let label = node.child(Tag::Oid).map(|oid| self.term(oid.inner()));
+        let (args, notes) = self.reserved_parts(node);
+        let mut args = args.into_iter();
+        let kind = match (form, label, args.next(), args.next(), args.next()) {
+            ("clause", label, Some(head), body, None) => {
+                self.check_id(label.as_ref());
+                self.check_head(&head);
+                Statement::clause(label, head, body, at).kind
+            }
+            ("directive", None, Some(goal), None, _) => StatementKind::Directive(goal),
+            ("query", None, Some(goal), None, _) => StatementKind::Query(goal),
+            ("begin", None, id, None, _) => {
+                self.check_id(id.as_ref());
+                StatementKind::Begin(id)
+            }
+            ("end", None, None, ..) => StatementKind::End,
+            ("document", None, None, ..) => StatementKind::Document,
+            _ => {
+                self.bad_reserved_form(node, form);
+                StatementKind::Document
+            }
+        };
+        Some(Statement { kind, notes, at })
+    }
+
+    fn check_id(&mut self, id: Option<&Term>) {
+        if let Some((at, message)) = id.and_then(ir::id_fault) {
+            self.faults.error("invalid-id", at, message);
+        }
+    }
+
+    fn check_head(&mut self, head: &Term) {
+        if let Some(message) = ir::head_fault(head) {
+            self.faults.error("invalid-head", head.at, message.into());
+        }
+    }
+}
+
+/// The comment that stands between `<!--` and `-->`.
+pub(super) fn comment(text: &str, at: Position) -> Statement {
+    // The first line starts after the marker, so its indent says nothing about the others.
+    let (first, rest) = text.split_once('\n').unwrap_or((text, ""));
+    Statement::comment(&format!("{}\n{}", first.trim_start(), ir::unindented(rest)), at)
+}
+
+fn note(key: &str, value: Term) -> Note {
+    Note { key: key.into(), value }
+}
+
+/// Takes the first `oid` out of `notes`, if it is constant and so can be a module's id.
+fn take_id(notes: &mut Vec<Note>) -> Option<Term> {
+    let index =
+        notes.iter().position(|note| note.key == *"oid" && ir::first_variable(&note.value).is_none())?;
+    Some(notes.remove(index).value)
+}
+
+/// `a op (b op c)`, or the atom `unit` for no terms.
+fn chain(operator: &str, unit: &str, terms: Vec<Term>) -> Term {
+    let pair = |rest: Term, term: Term| {
+        let at = term.at;
+        Term::compound(operator, vec![term, rest]).at(at)
+    };
+    terms.into_iter().rev().reduce(pair).unwrap_or_else(|| Kind::Atom(unit.into()).into())
+}

@@ -1,0 +1,87 @@
+//! `<Assert>`, `<Retract>` and `<RetractAll>` as goals.
+
+use super::{Builder, note};
+use crate::syntax::xml::tree::Node;
+use crate::syntax::xml::vocabulary::{ANONYMOUS, Tag};
+use crate::term::{Note, Term};
+
+/// What an update holds, without the roles and the `<And>`s around it.
+#[derive(Default)]
+pub(super) struct Payload<'t> {
+    pub ids: Vec<Node<'t>>,
+    clauses: Vec<Node<'t>>,
+    /// The update itself and its `<And>`s.
+    holders: Vec<Node<'t>>,
+}
+
+impl<'t> Payload<'t> {
+    pub(super) fn of(update: Node<'t>) -> Self {
+        let mut payload = Self { holders: vec![update], ..Self::default() };
+        let mut pending = vec![update.children()];
+        while let Some(children) = pending.last_mut() {
+            match children.next().map(|child| (child.tag(), child)) {
+                None => _ = pending.pop(),
+                Some((Tag::Oid, oid)) => payload.ids.push(oid.inner()),
+                Some((Tag::And | Tag::Role, holder)) => {
+                    payload.holders.push(holder);
+                    pending.push(holder.children());
+                }
+                Some((_, clause)) => payload.clauses.push(clause),
+            }
+        }
+        payload
+    }
+}
+
+impl<'t> Builder<'t, '_> {
+    pub(super) fn update(&mut self, node: Node<'t>) -> Term {
+        let Payload { ids, mut clauses, holders } = Payload::of(node);
+        let removes = matches!(node.tag(), Tag::Retract | Tag::RetractAll);
+        // The test case at the end of a retraction is one that the change must pass.
+        let test = clauses.pop_if(|last| removes && last.tag() == Tag::TestCase);
+        let ids = ids.into_iter().map(|id| self.term(id)).collect();
+        let goals = if removes { self.removals(node, ids, clauses) } else { self.additions(ids, clauses) };
+        let goal = Term::conjunction(goals.into_iter().map(|goal| goal.at(node.at())).collect());
+        let mut notes: Vec<_> = holders.into_iter().flat_map(|holder| self.attribute_notes(holder)).collect();
+        let transactional = notes.extract_if(.., |note| note.key == *"safety").count() > 0;
+        let goal = match test.map(|test| self.test_case(test)) {
+            None if !transactional => goal,
+            test => Term::compound("transaction", [goal].into_iter().chain(test).collect()),
+        };
+        goal.at(node.at()).noted(notes)
+    }
+
+    /// `add(Id, Clauses)`, or `add(File)` for each id if there are no clauses.
+    fn additions(&mut self, ids: Vec<Term>, clauses: Vec<Node<'t>>) -> Vec<Term> {
+        let mut ids = ids.into_iter();
+        if clauses.is_empty() {
+            return ids.map(|file| Term::compound("add", vec![file])).collect();
+        }
+        let id = ids.next().unwrap_or_else(|| Term::atom(ANONYMOUS));
+        let others: Vec<Note> = ids.map(|id| note("oid", id)).collect();
+        vec![Term::compound("add", vec![id, self.clause_terms(clauses)]).noted(others)]
+    }
+
+    /// `remove(Id)` for each id, which takes the whole module. Only without an id do the clauses say what goes.
+    fn removals(&mut self, node: Node<'t>, ids: Vec<Term>, clauses: Vec<Node<'t>>) -> Vec<Term> {
+        let clauses = self.clause_list(clauses);
+        if ids.is_empty() {
+            return clauses.into_iter().map(|clause| retraction(node.tag(), clause)).collect();
+        }
+        let mut content = (!clauses.is_empty()).then(|| note("content", Term::list(clauses)));
+        ids.into_iter()
+            .map(|id| Term::compound("remove", vec![id]).noted(Vec::from_iter(content.take())))
+            .collect()
+    }
+}
+
+fn retraction(tag: Tag, clause: Term) -> Term {
+    match (tag, clause.as_compound()) {
+        (Tag::Retract, _) => Term::compound("retract", vec![clause]),
+        // `retractall/1` would take every rule with this head, whatever its body.
+        (_, Some((":-", [_, _]))) => {
+            Term::compound("forall", vec![Term::compound("retract", vec![clause]), Term::atom("true")])
+        }
+        _ => Term::compound("retractall", vec![clause]),
+    }
+}

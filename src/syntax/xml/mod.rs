@@ -1,0 +1,66 @@
+//! RuleML and ECA-RuleML.
+//!
+//! `parse` turns text into elements. `validate` holds them to the grammar of their `dialect` and builds a `tree` in
+//! one canonical `vocabulary`. `lower` turns that tree into the IR, one statement at a time. `write` goes back.
+
+mod dialect;
+mod faults;
+mod grammar;
+mod lower;
+mod parse;
+#[cfg(test)]
+mod tests;
+mod tree;
+mod validate;
+mod vocabulary;
+mod write;
+
+pub(super) use write::write_document;
+
+use super::Source;
+use crate::diagnostic::Diagnostic;
+use crate::ir::Statement;
+
+/// Gives `sink` each valid statement. Returns the faults, and the dialect's name if that could be told.
+pub(super) fn read(
+    source: &Source,
+    sink: &mut dyn FnMut(Statement),
+) -> (Vec<Diagnostic>, Option<&'static str>) {
+    read_in_pieces(source, parse::PIECE_BYTES, sink)
+}
+
+fn read_in_pieces(
+    source: &Source,
+    piece_bytes: usize,
+    sink: &mut dyn FnMut(Statement),
+) -> (Vec<Diagnostic>, Option<&'static str>) {
+    let mut validator = validate::Validator::new(lower::Lowering::new(&source.name, sink));
+    let parsed = parse::parse(&source.text, piece_bytes, &mut validator);
+    let (mut diagnostics, dialect) = validator.finish();
+    if let Err(fault) = parsed {
+        let at = parse::Cursor::new(&source.text).position(fault.offset);
+        let mut diagnostic = Diagnostic::error(fault.code, &source.name, at, fault.message);
+        diagnostic.help = fault.help.map(str::to_owned);
+        diagnostics.push(diagnostic);
+    }
+    (diagnostics, dialect.map(|dialect| dialect.name))
+}
+
+/// Whether `head`, the start of an XML file, shows it to be in some version of RuleML.
+pub(super) fn looks_like_rules(head: &str) -> bool {
+    let mut reader = quick_xml::Reader::from_str(head);
+    loop {
+        match reader.read_event() {
+            Ok(quick_xml::events::Event::Start(root) | quick_xml::events::Event::Empty(root)) => {
+                let named = ["RuleML", "RBSLA", "ECA-RuleML", "rulebase", "Rulebase", "Assert", "ECA"];
+                let name = root.local_name();
+                return named.iter().any(|named| *named == name.as_ref())
+                    || root.attributes().flatten().any(|attribute| {
+                        attribute.key.as_ref() == "xmlns" && attribute.value.contains("ruleml.org")
+                    }) && name.as_ref().starts_with(char::is_uppercase);
+            }
+            Ok(quick_xml::events::Event::Eof) | Err(_) => return head.contains("<RuleML"),
+            Ok(_) => {}
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! From text to well-formed elements, piece by piece.
+
+mod entities;
+mod malformed;
+mod scan;
+
+use roxmltree::{NodeType, ParsingOptions};
+
+use crate::diagnostic::Position;
+use scan::{Piece, Scanner};
+
+/// Small enough for a piece and its tree to stay in the processor's cache.
+pub(super) const PIECE_BYTES: usize = 64 << 10;
+
+/// What stops the parse: a malformed text, or an exceeded limit.
+pub(super) struct Fault {
+    pub code: &'static str,
+    pub offset: usize,
+    pub message: String,
+    pub help: Option<&'static str>,
+}
+
+impl Fault {
+    fn limit(offset: usize, message: String) -> Self {
+        Self { code: "limit", offset, message, help: None }
+    }
+
+    fn never_read(offset: usize, entity: &str) -> Self {
+        let help = Some("put its text into the document");
+        Self { code: "external-entity", offset, message: format!("{entity} is never read"), help }
+    }
+}
+
+/// Turns rising offsets into positions, reading each byte once. An offset that falls back gets the last position.
+pub(super) struct Cursor<'a> {
+    text: &'a [u8],
+    offset: usize,
+    at: Position,
+}
+
+impl<'a> Cursor<'a> {
+    pub(super) fn new(text: &'a str) -> Self {
+        Self { text: text.as_bytes(), offset: 0, at: Position::new(1, 1) }
+    }
+
+    pub(super) fn position(&mut self, offset: usize) -> Position {
+        let Some(passed) = self.text.get(self.offset..offset) else { return self.at };
+        let Position { mut line, mut column } = self.at;
+        for &byte in passed {
+            let starts_char = byte & 0xc0 != 0x80;
+            (line, column) =
+                if byte == b'\n' { (line + 1, 1) } else { (line, column + u32::from(starts_char)) };
+        }
+        (self.offset, self.at) = (offset, Position::new(line, column));
+        self.at
+    }
+}
+
+/// Positions for the nodes of one piece.
+pub(super) struct Places<'a, 'b> {
+    cursor: &'b mut Cursor<'a>,
+    piece: &'b Piece,
+}
+
+impl Places<'_, '_> {
+    /// `offset` is one that roxmltree gives.
+    pub(super) fn at(&mut self, offset: usize) -> Position {
+        self.cursor.position(self.piece.in_document(offset))
+    }
+
+    /// The first character at or after `offset` that is not white space.
+    pub(super) fn visible_from(&mut self, offset: usize) -> Position {
+        let rest = self.piece.text.get(offset..).unwrap_or_default();
+        self.at(offset + rest.len() - rest.trim_ascii_start().len())
+    }
+}
+
+/// Receives a document's nodes in order. The cuts between pieces do not show.
+pub(super) trait Handler {
+    fn start(&mut self, element: roxmltree::Node<'_, '_>, places: &mut Places<'_, '_>);
+    fn end(&mut self);
+    /// One text may come in several parts.
+    fn text(&mut self, text: &str, offset: usize, places: &mut Places<'_, '_>);
+    fn comment(&mut self, text: &str, at: Position);
+    fn instruction(&mut self, target: &str, value: &str, at: Position);
+}
+
+pub(super) fn parse(text: &str, piece_bytes: usize, handler: &mut impl Handler) -> Result<(), Fault> {
+    let (mut scanner, mut cursor, mut piece) = (Scanner::new(text), Cursor::new(text), Piece::default());
+    loop {
+        scanner.next_piece(&mut piece, piece_bytes)?;
+        let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
+        let document = roxmltree::Document::parse_with_options(&piece.text, options)
+            .map_err(|error| malformed::fault(&error, &piece, text))?;
+        walk(&document, &mut Places { cursor: &mut cursor, piece: &piece }, handler);
+        if scanner.is_done() {
+            return Ok(());
+        }
+    }
+}
+
+fn walk(document: &roxmltree::Document<'_>, places: &mut Places<'_, '_>, handler: &mut impl Handler) {
+    let mut reopened = places.piece.reopened;
+    let mut open = vec![document.root().id()];
+    for node in document.descendants().skip(1) {
+        let parent = node.parent().map(|parent| parent.id());
+        while open.last().copied() != parent && open.pop().is_some() {
+            handler.end();
+        }
+        match node.node_type() {
+            NodeType::Element => {
+                open.push(node.id());
+                match reopened.checked_sub(1) {
+                    Some(fewer) => reopened = fewer,
+                    None => handler.start(node, places),
+                }
+            }
+            // The comments of the DOCTYPE come again with every piece.
+            _ if reopened > 0 => {}
+            NodeType::Text => handler.text(node.text().unwrap_or_default(), node.range().start, places),
+            NodeType::Comment => {
+                handler.comment(node.text().unwrap_or_default(), places.at(node.range().start))
+            }
+            NodeType::PI | NodeType::Root => {
+                if let Some(pi) = node.pi() {
+                    handler.instruction(
+                        pi.target,
+                        pi.value.unwrap_or_default(),
+                        places.at(node.range().start),
+                    );
+                }
+            }
+        }
+    }
+    for _ in places.piece.unclosed + 1..open.len() {
+        handler.end();
+    }
+}

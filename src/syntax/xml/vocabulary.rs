@@ -1,0 +1,65 @@
+//! What the elements of every dialect mean. Grammars map names onto it, and the lowering knows nothing else.
+
+macro_rules! tags {
+    ($($(#[$doc:meta])* $tag:ident,)*) => {
+        /// A kind of node or a role.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub(super) enum Tag { $($(#[$doc])* $tag,)* }
+
+        impl Tag {
+            /// The tag that a grammar calls `name`, in any case.
+            pub(super) fn named(name: &str) -> Option<Self> {
+                let tags = [$((stringify!($tag), Self::$tag),)*];
+                tags.into_iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|(_, tag)| tag)
+            }
+        }
+    };
+}
+
+tags! {
+    Root, Assert, Retract, RetractAll, Query, Protect,
+    Implies, Equivalent, Integrity, Eca, TestCase, Test,
+    And, Or, Xor, Naf, Neg, Forall, Exists, Atom, Equal,
+    /// A goal whose name the grammar gives, and whose arguments are its children.
+    Predicate,
+    /// An event pattern, built in the same way.
+    Operator,
+    Cterm, Nano, Plex, Attachment, Reify, Ind, Data, Var, Skolem,
+    /// The name of a relation, constructor or function.
+    Name,
+    /// A role that says no more than its position does.
+    Role,
+    Oid, Degree, Op, Arg, Slot, Repo, Resl, Head, Body, Declare, Result,
+    Time, Event, Condition, Action, Postcondition, Else,
+}
+
+impl Tag {
+    /// Whether this says something about its parent, and is no part of the parent's content.
+    pub(super) fn is_header(self) -> bool {
+        matches!(self, Self::Oid | Self::Degree)
+    }
+
+    /// Whether this only wraps one child.
+    pub(super) fn is_wrapper(self) -> bool {
+        use Tag::{Arg, Body, Declare, Degree, Head, Oid, Op, Repo, Resl, Result, Role};
+        matches!(self, Role | Oid | Degree | Op | Arg | Repo | Resl | Head | Body | Declare | Result)
+    }
+
+    /// Whether the children are statements, provided that the same is true of every ancestor.
+    pub(super) fn holds_statements(self) -> bool {
+        matches!(self, Self::Root | Self::Assert | Self::Protect | Self::And | Self::Role)
+    }
+}
+
+/// The roles of an ECA rule's parts, in the order of `eca/6`.
+pub(super) const ECA_PARTS: [Tag; 6] =
+    [Tag::Time, Tag::Event, Tag::Condition, Tag::Action, Tag::Postcondition, Tag::Else];
+
+/// The id of an update or a test case that has no `<oid>`.
+pub(super) const ANONYMOUS: &str = "anonymous";
+
+/// A `uri` that starts with this marks a form that RuleML has no element for.
+pub(super) const RESERVED: &str = "urn:eca:";
+
+/// The target of a processing instruction that holds, as a quoted atom, a comment that XML's own cannot.
+pub(super) const COMMENT_TARGET: &str = "eca-comment";
