@@ -61,5 +61,5 @@ pub(super) const ANONYMOUS: &str = "anonymous";
 /// A `uri` that starts with this marks a form that RuleML has no element for.
 pub(super) const RESERVED: &str = "urn:eca:";
 
-/// The target of a processing instruction that holds, as a quoted atom, a comment that XML's own cannot.
+/// The target of a processing instruction that holds a comment that XML's own cannot.
 pub(super) const COMMENT_TARGET: &str = "eca-comment";

@@ -70,12 +70,16 @@ impl<'t> Builder<'t, '_> {
     /// The clauses inside `<Forall>` or `<And>`. What that element says, it says of each.
     fn enclosed(&mut self, node: Node<'t>, top: bool, emit: &mut dyn FnMut(Clause)) {
         let notes = self.notes(node);
-        let mut noting = |clause: Clause| with_stack(|| emit(clause.noted(notes.clone())));
+        let mut noting;
+        let emit: &mut dyn FnMut(Clause) = if notes.is_empty() {
+            emit
+        } else {
+            noting = |clause: Clause| with_stack(|| emit(clause.noted(notes.clone())));
+            &mut noting
+        };
         match node.tag() {
-            Tag::Forall => {
-                self.quantified(node, false, |builder, inner| builder.clauses(inner, top, &mut noting))
-            }
-            _ => node.content().for_each(|inner| self.clauses(inner, top, &mut noting)),
+            Tag::Forall => self.quantified(node, false, |builder, inner| builder.clauses(inner, top, emit)),
+            _ => node.content().for_each(|inner| self.clauses(inner, top, emit)),
         }
     }
 

@@ -15,7 +15,7 @@ pub(super) use formula::is_spelled_operator;
 
 use super::faults::Faults;
 use super::tree::Node;
-use super::vocabulary::Tag;
+use super::vocabulary::{COMMENT_TARGET, Tag};
 use crate::diagnostic::{Diagnostic, Position};
 use crate::ir::{self, Statement, StatementKind};
 use crate::syntax::text;
@@ -66,14 +66,17 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn comment(&mut self, text: &str, at: Position) {
-        self.comments.push_back(comment(text, at));
+        self.comments.push_back(comment(text, at, "<!--".len()));
     }
 
-    pub(super) fn quoted_comment(&mut self, literal: &str, at: Position) {
-        match text::parse_term(&self.faults.file, literal).as_ref().ok().and_then(Term::as_text) {
-            Some(text) => self.comments.push_back(Statement::comment(text, at)),
-            None => _ = self.faults.error("reserved-form", at, "expected a comment in quotes".into()),
-        }
+    /// A comment that XML's own cannot hold: a string in quotes, or else the text itself.
+    pub(super) fn comment_instruction(&mut self, value: &str, at: Position) {
+        let literal =
+            value.starts_with('"').then(|| text::parse_term(&self.faults.file, value).ok()).flatten();
+        self.comments.push_back(match literal.as_ref().and_then(Term::as_text) {
+            Some(text) => Statement::comment(text, at),
+            None => comment(value, at, "<? ".len() + COMMENT_TARGET.len()),
+        });
     }
 
     /// Enters an element that holds statements, and lowers those that it has so far.
@@ -201,11 +204,16 @@ impl<'t> Builder<'t, '_> {
     }
 }
 
-/// The comment that stands between `<!--` and `-->`.
-pub(super) fn comment(text: &str, at: Position) -> Statement {
-    // The first line starts after the marker, so its indent says nothing about the others.
+/// The comment that stands at `at`, whose `text` follows an opening marker of `marker` characters.
+///
+/// The lines after the first keep only the indent that takes them to the right of its start.
+fn comment(text: &str, at: Position, marker: usize) -> Statement {
+    let indent = |line: &str| line.len() - line.trim_start_matches([' ', '\t']).len();
     let (first, rest) = text.split_once('\n').unwrap_or((text, ""));
-    Statement::comment(&format!("{}\n{}", first.trim_start(), ir::unindented(rest)), at)
+    let start = at.column.saturating_sub(1) as usize + marker + indent(first);
+    let shared = rest.lines().filter(|line| !line.trim().is_empty()).map(indent).fold(start, usize::min);
+    let rest = rest.lines().flat_map(|line| ["\n", line.get(shared..).unwrap_or_default()]);
+    Statement::comment(&[first.trim_start()].into_iter().chain(rest).collect::<String>(), at)
 }
 
 fn note(key: &str, value: Term) -> Note {

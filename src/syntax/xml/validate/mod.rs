@@ -182,7 +182,7 @@ impl Handler for Validator<'_> {
 
     fn instruction(&mut self, target: &str, value: &str, at: Position) {
         if target == COMMENT_TARGET {
-            self.lowering.quoted_comment(value, at);
+            self.lowering.comment_instruction(value, at);
         }
     }
 }

@@ -77,13 +77,14 @@ impl Page {
         let _ = Writer::new(self).write_event(event);
     }
 
-    pub(super) fn indent(&self) -> String {
-        "  ".repeat(self.depth.min(MAX_INDENT))
+    /// The spaces that a line starts with.
+    pub(super) fn indent(&self) -> usize {
+        2 * self.depth.min(MAX_INDENT)
     }
 
     pub(super) fn new_line(&mut self) {
         self.text.push('\n');
-        self.text.extend(std::iter::repeat_n("  ", self.depth.min(MAX_INDENT)));
+        self.text.extend(std::iter::repeat_n(' ', self.indent()));
     }
 
     /// Writes the start tag and the children, and leaves the element open for more.
@@ -104,7 +105,7 @@ impl Page {
         let is_list = element.children.len() > 1
             && !matches!(element.name, "Atom" | "Cterm" | "Plex" | "slot")
             && element.children.iter().any(|child| !child.children.is_empty());
-        let room = LINE_WIDTH - 2 * self.depth.min(MAX_INDENT);
+        let room = LINE_WIDTH - self.indent();
         if element.children.is_empty() || !is_list && element.leaves(room).is_some() {
             self.new_line();
             self.inline(element);

@@ -12,7 +12,6 @@ use quick_xml::events::{BytesDecl, BytesPI, BytesText, Event};
 
 use super::dialect::{ECA_RULEML, RULEML_0_9};
 use super::grammar::{Grammar, State};
-use super::lower;
 use super::vocabulary::COMMENT_TARGET;
 use crate::ir::{Clause, Document, Statement, StatementKind};
 use crate::syntax::Source;
@@ -196,23 +195,43 @@ impl Output {
     }
 
     fn comments(&mut self, run: &[Statement]) {
-        for statement in run {
+        for (index, statement) in run.iter().enumerate() {
             let StatementKind::Comment(text) = &statement.kind else { continue };
-            let indent = self.page.indent();
-            let line = |line: &str| if line.is_empty() { "\n".into() } else { format!("\n{indent}  {line}") };
-            let padded = match text.contains('\n') {
-                true => format!("{}\n{indent}", text.split('\n').map(line).collect::<String>()),
-                false => format!(" {text} "),
-            };
-            self.page.new_line();
-            if is_carried(text) && !text.contains("--") && lower::comment(&padded, statement.at) == *statement
-            {
-                self.page.event(Event::Comment(BytesText::from_escaped(padded)));
-            } else {
-                let literal = Term::string(text).to_string().replace("?>", "?\\x3e\\");
-                self.page.event(Event::PI(BytesPI::new(format!("{COMMENT_TARGET} {literal}"))));
+            // A blank line that the author left keeps a heading apart from the statement below it.
+            let below = statement.at.line as usize + text.split('\n').count();
+            let stands_apart = run.get(index + 1).is_some_and(|next| {
+                let is_content = !matches!(next.kind, StatementKind::Comment(_) | StatementKind::End);
+                is_content && statement.at.is_known() && next.at.line as usize > below
+            });
+            if self.comment(text) && stands_apart {
+                self.page.text.push('\n');
             }
         }
+    }
+
+    /// Writes a comment, and says whether it kept its lines.
+    fn comment(&mut self, text: &str) -> bool {
+        self.page.new_line();
+        let hanging = |marker: usize| {
+            let line_start = format!("\n{:1$}", "", self.page.indent() + marker + 1);
+            let lines = text.split('\n').enumerate().flat_map(|(index, line)| match line {
+                _ if index == 0 => [" ", line],
+                "" => ["\n", ""],
+                _ => [&line_start, line],
+            });
+            lines.chain([" "]).collect::<String>()
+        };
+        let is_plain = is_carried(text) && !text.starts_with(char::is_whitespace);
+        let keeps_lines =
+            is_plain && !(text.contains("--") && (text.contains("?>") || text.starts_with('"')));
+        let instruction = |value: &str| Event::PI(BytesPI::new(format!("{COMMENT_TARGET}{value}")));
+        let event = match keeps_lines {
+            true if text.contains("--") => instruction(&hanging("<?".len() + COMMENT_TARGET.len())),
+            true => Event::Comment(BytesText::from_escaped(hanging("<!--".len()))),
+            false => instruction(&format!(" {}", Term::string(text)).replace("?>", "?\\x3e\\")),
+        };
+        self.page.event(event);
+        keeps_lines
     }
 }
 
