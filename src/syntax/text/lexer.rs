@@ -247,7 +247,7 @@ impl<'a> Lexer<'a> {
         }
         match name {
             "" => self.take(2, Token::Notes),
-            "." => self.take(1, Token::Dot),
+            "." if !after.starts_with([',', ')', ']', '|']) => self.take(1, Token::Dot),
             _ => {
                 self.cursor.pass(self.text, name.len());
                 Token::Name(intern(name))

@@ -43,6 +43,7 @@ pub(super) fn scan(text: &str, quote: u8, many_lines: bool) -> Result<Quoted<'_>
                 decoded.push_str(plain);
                 let (length, meaning) = escape(&text[at..]);
                 match meaning {
+                    Ok(None) if !many_lines => return Err(Unclosed { searched: at }),
                     Ok(meaning) => decoded.extend(meaning),
                     Err(bad) => fault = fault.or(Some((at, bad))),
                 }

@@ -15,14 +15,10 @@ fn nestings(depth: usize) -> [String; 6] {
 }
 
 #[test]
-fn a_term_at_the_depth_limit_is_read_and_written() {
+fn terms_nest_up_to_the_limit_and_no_further() {
     for text in nestings(LIMITS.depth) {
         assert!(term(&text).to_string().len() <= text.len());
     }
-}
-
-#[test]
-fn a_term_beyond_the_depth_limit_is_refused_by_name() {
     for text in nestings(LIMITS.depth + 1) {
         let fault = parse_term(&"t".into(), &text).err().unwrap();
         assert_eq!(fault.message, "terms nest deeper than the limit of 250000 levels");
