@@ -1,0 +1,485 @@
+//! Terms at work: cells with bindings that can be undone.
+
+use std::cmp::Ordering;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::cell::{Block, Cell, Functor, Number, Revisits, tag};
+use super::packed::raise;
+use super::{Packed, Symbol, SymbolId, Term, known};
+
+/// The most cells that one term may unfold to when it leaves a heap.
+const MAX_TERM_CELLS: usize = 1 << 27;
+
+/// Why a term cannot leave its heap.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Unpackable {
+    Cyclic,
+    TooLarge,
+}
+
+#[derive(Default)]
+pub(crate) struct Heap {
+    pub cells: Vec<Cell>,
+    /// The variables below `boundary` that have been bound, oldest first.
+    pub trail: Vec<Cell>,
+    /// Cells from here up vanish on backtracking, so their bindings need no trail.
+    pub boundary: usize,
+    /// Holds the names made on this heap, and spares the lock for those whose text has been read.
+    symbols: FxHashMap<SymbolId, Symbol>,
+    held_bytes: usize,
+    pending: Vec<(Cell, Cell)>,
+    scratch: Vec<Cell>,
+}
+
+/// A state that the heap can go back to.
+#[derive(Clone, Copy)]
+pub(crate) struct Mark {
+    cells: usize,
+    trail: usize,
+    boundary: usize,
+}
+
+/// Roughly the memory that a name takes.
+fn weight(symbol: &Symbol) -> usize {
+    96 + symbol.len()
+}
+
+fn held<'a>(
+    symbols: &'a mut FxHashMap<SymbolId, Symbol>,
+    bytes: &mut usize,
+    id: SymbolId,
+    find: impl FnOnce() -> Symbol,
+) -> &'a Symbol {
+    symbols.entry(id).or_insert_with(|| {
+        let symbol = find();
+        *bytes += weight(&symbol);
+        symbol
+    })
+}
+
+impl Block for Heap {
+    #[inline(always)]
+    fn cells(&self) -> &[Cell] {
+        &self.cells
+    }
+}
+
+impl Heap {
+    pub(crate) fn mark(&mut self) -> Mark {
+        let mark = Mark { cells: self.cells.len(), trail: self.trail.len(), boundary: self.boundary };
+        self.boundary = mark.cells;
+        mark
+    }
+
+    pub(crate) fn restore(&mut self, mark: Mark) {
+        self.unwind(mark.trail);
+        self.cells.truncate(mark.cells);
+        self.boundary = mark.boundary;
+    }
+
+    #[inline(always)]
+    pub(crate) fn unwind(&mut self, trail_length: usize) {
+        while self.trail.len() > trail_length {
+            if let Some(variable) = self.trail.pop() {
+                self.cells[variable.address()] = variable;
+            }
+        }
+    }
+
+    /// Forgets every term.
+    pub(crate) fn clear(&mut self) {
+        self.cells.clear();
+        self.trail.clear();
+        self.boundary = 0;
+        if self.held_bytes > 1 << 16 {
+            self.symbols.clear();
+            self.symbols.shrink_to(2048);
+            self.held_bytes = 0;
+        }
+    }
+
+    #[inline(always)]
+    pub(crate) fn new_var(&mut self) -> Cell {
+        let variable = Cell::var(self.cells.len());
+        self.cells.push(variable);
+        variable
+    }
+
+    #[inline]
+    pub(crate) fn new_number(&mut self, number: Number) -> Cell {
+        number.put(&mut self.cells)
+    }
+
+    pub(crate) fn new_int(&mut self, value: i64) -> Cell {
+        self.new_number(Number::Int(value))
+    }
+
+    pub(crate) fn new_atom(&mut self, text: &str) -> Cell {
+        Cell::atom(self.hold(Symbol::new(text)))
+    }
+
+    pub(crate) fn new_string(&mut self, text: &str) -> Cell {
+        Cell::string(self.hold(Symbol::new(text)))
+    }
+
+    /// `name(args...)`, which is an atom if there are no arguments.
+    pub(crate) fn new_compound(&mut self, name: SymbolId, args: &[Cell]) -> Cell {
+        let functor = Functor::new(name, args.len());
+        if args.is_empty() {
+            return Cell::atom(name);
+        }
+        let is_list = functor == Functor::CONS;
+        let compound = Cell::pointer(if is_list { tag::LIST } else { tag::STRUCT }, self.cells.len());
+        if !is_list {
+            self.cells.push(Cell::functor(functor));
+        }
+        self.cells.extend_from_slice(args);
+        compound
+    }
+
+    pub(crate) fn new_list(&mut self, items: &[Cell]) -> Cell {
+        items.iter().rev().fold(Cell::NIL, |tail, &item| self.new_compound(known::CONS, &[item, tail]))
+    }
+
+    pub(crate) fn hold(&mut self, symbol: Symbol) -> SymbolId {
+        let id = symbol.id();
+        held(&mut self.symbols, &mut self.held_bytes, id, || symbol);
+        id
+    }
+
+    /// Keeps the names of `packed` alive after it is gone.
+    pub(crate) fn hold_all(&mut self, packed: &Packed) {
+        for symbol in packed.symbols() {
+            held(&mut self.symbols, &mut self.held_bytes, symbol.id(), || symbol.clone());
+        }
+    }
+
+    pub(crate) fn symbol(&mut self, id: SymbolId) -> &Symbol {
+        held(&mut self.symbols, &mut self.held_bytes, id, || id.symbol())
+    }
+
+    pub(crate) fn held_bytes(&self) -> usize {
+        self.held_bytes
+    }
+
+    /// Lets go of the names that neither this heap nor `roots` mention.
+    pub(crate) fn release_symbols<'a>(&mut self, roots: impl Iterator<Item = &'a Cell>) {
+        let mut live: FxHashSet<_> = roots.filter_map(|cell| cell.symbol_id()).collect();
+        live.extend(self.cells.iter().filter_map(|cell| cell.symbol_id()));
+        self.symbols.retain(|id, _| live.contains(id));
+        self.held_bytes = self.symbols.values().map(weight).sum();
+    }
+
+    /// Copies a block here, with fresh variables, and returns its root. Something else must hold its names.
+    #[inline]
+    pub(crate) fn load_block(&mut self, block: &[Cell]) -> Cell {
+        let base = self.cells.len();
+        self.cells.extend(block.iter().map(|cell| cell.relocated(base)));
+        self.cells[base]
+    }
+
+    /// Copies a term here, with fresh variables.
+    pub(crate) fn load(&mut self, packed: &Packed) -> Cell {
+        self.hold_all(packed);
+        self.load_block(packed.cells())
+    }
+
+    pub(crate) fn load_term(&mut self, term: &Term) -> Cell {
+        self.load(&Packed::data(term))
+    }
+
+    /// `variable` must be unbound and untyped.
+    #[inline(always)]
+    pub(crate) fn bind(&mut self, variable: Cell, value: Cell) {
+        self.cells[variable.address()] = value;
+        if variable.address() < self.boundary {
+            self.trail.push(variable);
+        }
+    }
+
+    /// Unifies without an occurs check. On failure some bindings may remain for backtracking to undo.
+    #[inline(always)]
+    pub(crate) fn unify(&mut self, a: Cell, b: Cell) -> bool {
+        self.unify_resolved(self.resolve(a), self.resolve(b))
+    }
+
+    #[inline(always)]
+    pub(crate) fn unify_resolved(&mut self, a: Cell, b: Cell) -> bool {
+        if a == b {
+            true
+        } else if a.tag() == tag::VAR && !b.is_var() {
+            self.bind(a, b);
+            true
+        } else if b.tag() == tag::VAR && !a.is_var() {
+            self.bind(b, a);
+            true
+        } else {
+            a.is_pointer() | b.is_pointer() && self.unify_deep(a, b)
+        }
+    }
+
+    fn unify_deep(&mut self, mut a: Cell, mut b: Cell) -> bool {
+        let mut guard = Revisits::after(self.cells.len());
+        let base = self.pending.len();
+        loop {
+            (a, b) = (self.resolve(a), self.resolve(b));
+            if a == b {
+            } else if a.is_var() || b.is_var() {
+                // The younger variable is the one bound, because it needs the trail less often.
+                let binds_a = !b.is_var() || a.is_var() && a.address() > b.address();
+                if binds_a { self.bind(a, b) } else { self.bind(b, a) }
+            } else if a.tag() != b.tag() || !a.is_pointer() || !self.descend(a, b, &mut guard) {
+                self.pending.truncate(base);
+                return false;
+            }
+            if self.pending.len() == base {
+                return true;
+            }
+            (a, b) = self.pending.pop().unwrap_or_default();
+        }
+    }
+
+    /// Schedules the arguments of two terms with one tag, unless their functors differ.
+    #[inline]
+    fn descend(&mut self, a: Cell, b: Cell, guard: &mut Revisits) -> bool {
+        let (left, right) = (a.address(), b.address());
+        let offsets = match a.tag() {
+            tag::STRUCT if self.cells[left] != self.cells[right] => return false,
+            tag::STRUCT => 1..self.cells[left].as_functor().arity() + 1,
+            _ => 0..2,
+        };
+        if guard.is_new(a, b) {
+            self.pending.extend(offsets.rev().map(|at| (self.cells[left + at], self.cells[right + at])));
+        }
+        true
+    }
+
+    pub(crate) fn unifiable(&mut self, a: Cell, b: Cell) -> bool {
+        let mark = self.mark();
+        let unified = self.unify(a, b);
+        self.restore(mark);
+        unified
+    }
+
+    #[inline]
+    pub(crate) fn identical(&mut self, a: Cell, b: Cell) -> bool {
+        let (a, b) = (self.resolve(a), self.resolve(b));
+        a == b || a.is_pointer() && a.tag() == b.tag() && self.compare(a, b).is_eq()
+    }
+
+    /// The standard order: variables, numbers, atoms, strings, compound terms.
+    pub(crate) fn compare(&mut self, mut a: Cell, mut b: Cell) -> Ordering {
+        let mut guard = Revisits::after(self.cells.len());
+        let base = self.pending.len();
+        loop {
+            (a, b) = (self.resolve(a), self.resolve(b));
+            if a != b {
+                let order = self.compare_principals(a, b);
+                if order.is_ne() {
+                    self.pending.truncate(base);
+                    return order;
+                }
+                if a.is_compound() {
+                    self.descend(a, b, &mut guard);
+                }
+            }
+            if self.pending.len() == base {
+                return Ordering::Equal;
+            }
+            (a, b) = self.pending.pop().unwrap_or_default();
+        }
+    }
+
+    fn compare_principals(&mut self, a: Cell, b: Cell) -> Ordering {
+        let rank = |cell: Cell| match cell.tag() {
+            tag::VAR | tag::TYPED => 0,
+            tag::INT | tag::BOXED => 1,
+            tag::TEXT => 2 + u8::from(cell.is_string()),
+            _ => 4,
+        };
+        if rank(a) != rank(b) {
+            return rank(a).cmp(&rank(b));
+        }
+        if a.is_var() {
+            return a.address().cmp(&b.address());
+        }
+        match (self.number(a), self.number(b)) {
+            (Some(Number::Float(x)), Some(Number::Float(y))) => return x.total_cmp(&y),
+            (Some(x), Some(y)) => {
+                let floats_first = matches!(y, Number::Float(_)).cmp(&matches!(x, Number::Float(_)));
+                return x.compare(y).unwrap_or_else(|| x.to_f64().total_cmp(&y.to_f64())).then(floats_first);
+            }
+            _ => {}
+        }
+        let (x, y) = (self.principal(a).as_functor(), self.principal(b).as_functor());
+        if x.arity != y.arity || x.name == y.name {
+            return x.arity.cmp(&y.arity);
+        }
+        self.symbol(x.name);
+        self.symbol(y.name);
+        self.symbols[&x.name].as_str().cmp(self.symbols[&y.name].as_str())
+    }
+
+    /// Copies `term` to `block[slot]`, appending its parts to `block`, depth first and left to right.
+    pub(crate) fn copy_into(
+        &mut self,
+        term: Cell,
+        block: &mut Vec<Cell>,
+        slot: usize,
+    ) -> Result<(), Unpackable> {
+        // While it is copied, a variable holds its new address in a functor cell, which no term resolves to.
+        let trail_length = self.trail.len();
+        let base = self.pending.len();
+        let mut check_at = block.len() + self.cells.len();
+        let limit = block.len() + MAX_TERM_CELLS;
+        let (mut cell, mut slot) = (term, slot);
+        let outcome = loop {
+            cell = self.resolve(cell);
+            let from = cell.address();
+            match cell.tag() {
+                tag::VAR | tag::TYPED => {
+                    block[slot] = Cell::var(slot);
+                    self.cells[from] = Cell::pointer(tag::FUNCTOR, slot);
+                    self.trail.push(cell);
+                }
+                tag::FUNCTOR => block[slot] = Cell::var(from),
+                tag::INT | tag::TEXT => block[slot] = cell,
+                kind => {
+                    let header = usize::from(kind == tag::STRUCT);
+                    let size = if header == 1 { self.cells[from].as_functor().arity() + 1 } else { 2 };
+                    let to = block.len();
+                    block[slot] = Cell::pointer(kind, to);
+                    block.extend_from_slice(&self.cells[from..from + size]);
+                    let is_done = |cell: Cell| matches!(cell.tag(), tag::INT | tag::TEXT);
+                    let parts = (to + header..to + size).rev().filter(|&at| !is_done(block[at]));
+                    self.pending.extend(parts.map(|at| (block[at], Cell::var(at))));
+                    if block.len() > check_at {
+                        if block.len() > limit {
+                            break Err(Unpackable::TooLarge);
+                        }
+                        if self.is_cyclic(term) {
+                            break Err(Unpackable::Cyclic);
+                        }
+                        check_at = limit;
+                    }
+                }
+            }
+            if self.pending.len() == base {
+                break Ok(());
+            }
+            let (next, place) = self.pending.pop().unwrap_or_default();
+            (cell, slot) = (next, place.address());
+        };
+        self.pending.truncate(base);
+        self.unwind(trail_length);
+        outcome
+    }
+
+    pub(crate) fn is_cyclic(&self, term: Cell) -> bool {
+        // A term maps to whether it is still on the path from the root.
+        let mut on_path: FxHashMap<Cell, bool> = FxHashMap::default();
+        let mut pending = vec![(term, false)];
+        while let Some((cell, leaving)) = pending.pop() {
+            let cell = self.resolve(cell);
+            if leaving {
+                on_path.insert(cell, false);
+            } else if let Some(&open) = on_path.get(&cell) {
+                if open {
+                    return true;
+                }
+            } else if cell.is_compound() {
+                on_path.insert(cell, true);
+                pending.push((cell, true));
+                pending.extend(self.args(cell).iter().map(|&arg| (arg, false)));
+            }
+        }
+        false
+    }
+
+    /// Lends `term` as a block whose root is cell 0.
+    pub(crate) fn with_copy<R>(
+        &mut self,
+        term: Cell,
+        consume: impl FnOnce(&mut Self, &[Cell]) -> R,
+    ) -> Result<R, Unpackable> {
+        let mut block = std::mem::take(&mut self.scratch);
+        block.clear();
+        block.push(Cell::NIL);
+        let outcome = self.copy_into(term, &mut block, 0).map(|()| consume(self, &block));
+        if block.capacity() <= 1 << 16 {
+            self.scratch = block;
+        }
+        outcome
+    }
+
+    pub(crate) fn pack(&mut self, term: Cell) -> Result<Packed, Unpackable> {
+        self.with_copy(term, |heap, block| {
+            Packed::from_block(block, |id| heap.symbols.get(&id).cloned().unwrap_or_else(|| id.symbol()))
+        })
+    }
+
+    /// The tree of `term`. Variables are named by their addresses, so two calls agree.
+    pub(crate) fn raise(&mut self, term: Cell) -> Result<Term, Unpackable> {
+        if self.resolve(term).is_compound() {
+            self.with_copy(term, |_, _| ())?;
+        }
+        Ok(raise(&self.cells, term, &mut |variable| format!("_G{}", variable.address())))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn term(text: &str) -> Term {
+        text.parse().unwrap()
+    }
+
+    #[test]
+    fn a_term_packs_the_same_from_a_tree_and_from_a_heap() {
+        for text in [
+            "f(X, g(Y, X, [1.5, Y | Z]), \"s\", 9223372036854775807, _, Z)",
+            "X",
+            "[[a], [b]]",
+            "p{b: X, a: 1}",
+        ] {
+            let mut heap = Heap::default();
+            heap.new_var();
+            let cell = heap.load_term(&term(text));
+            assert_eq!(heap.pack(cell).unwrap(), Packed::data(&term(text)), "{text}");
+        }
+    }
+
+    #[test]
+    fn numbers_keep_their_value_in_and_out_of_boxes() {
+        let mut heap = Heap::default();
+        let edges = [i64::MIN, -(1 << 60) - 1, -(1 << 60), -1, (1 << 60) - 1, 1 << 60, i64::MAX];
+        for number in edges.map(Number::Int).into_iter().chain([-0.1, f64::MAX, 1e-320].map(Number::Float)) {
+            let cell = heap.new_number(number);
+            assert_eq!(heap.number(cell), Some(number));
+        }
+    }
+
+    #[test]
+    fn cyclic_terms_unify_and_compare_but_do_not_pack() {
+        let mut heap = Heap::default();
+        let cell = heap.load_term(&term("t(X, f(X), Y, f(f(Y)))"));
+        let [x, fx, y, ffy] = heap.args(cell).try_into().unwrap();
+        assert!(heap.unify(x, fx) && heap.unify(y, ffy) && heap.unify(x, y));
+        assert!(heap.compare(x, y).is_eq() && heap.is_ground(x));
+        assert_eq!(heap.pack(x), Err(Unpackable::Cyclic));
+    }
+
+    #[test]
+    fn terms_follow_the_standard_order() {
+        let mut heap = Heap::default();
+        let cell = heap.load_term(&term("t(_, -3, 1.0, 1, 1.5, a, b, \"a\", z(a), [a], f(a, a), f(a, b))"));
+        let ordered = heap.args(cell).to_vec();
+        for (i, &a) in ordered.iter().enumerate() {
+            for (j, &b) in ordered.iter().enumerate() {
+                assert_eq!(heap.compare(a, b), i.cmp(&j), "{i} and {j}");
+            }
+        }
+    }
+}
