@@ -1,0 +1,169 @@
+//! The knowledge base: clauses by predicate and by module id.
+//!
+//! A `Kb` is a value. Cloning one is a snapshot and takes constant time; changing one copies only the paths that a
+//! snapshot still shares, and nothing while there is none.
+
+mod clause;
+mod list;
+mod patterns;
+mod predicate;
+mod shape;
+mod shared;
+#[cfg(test)]
+mod tests;
+mod workspace;
+
+use std::any::Any;
+use std::hash::Hash;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use rustc_hash::FxBuildHasher;
+
+pub(crate) use clause::{Clause, ModuleId, Origin, Scope, StoredClause};
+pub(crate) use list::{ClauseList, Cursor};
+pub(crate) use patterns::{Pattern, Patterns};
+pub(crate) use predicate::Predicate;
+use shape::Shape;
+pub(crate) use shared::{Head, Snapshot};
+pub(crate) use workspace::{Change, Delta, Message, Savepoint, Workspace};
+
+use crate::term::Functor;
+
+type Map<K, V> = imbl::GenericHashMap<K, V, FxBuildHasher, imbl::shared_ptr::DefaultSharedPtr>;
+
+/// Past this many changes, checking the constraints afresh is no dearer than checking each change.
+const MAX_UNCHECKED: usize = 256;
+
+#[derive(Clone, Default)]
+pub(crate) struct Kb {
+    predicates: Map<Functor, Arc<Predicate>>,
+    modules: Map<ModuleId, ClauseList>,
+    /// No clause's `order` is further from zero.
+    last_order: i64,
+    checked: Option<Checked>,
+}
+
+/// The solver's analysis of the constraints, as far as the knowledge base needs to know it.
+pub(crate) trait Watch: Any + Send + Sync {
+    /// Whether a constraint depends on this predicate.
+    fn watches(&self, functor: Functor) -> bool;
+}
+
+/// What has happened since the constraints last held.
+#[derive(Clone)]
+struct Checked {
+    watch: Arc<dyn Watch>,
+    changes: Arc<Vec<Change>>,
+}
+
+fn remove_from<K: Hash + Eq + Clone>(map: &mut Map<K, ClauseList>, key: &K, clause: &Clause) {
+    let Some(list) = map.get_mut(key) else { return };
+    list.remove(clause.order);
+    if list.is_empty() {
+        map.remove(key);
+    }
+}
+
+fn new_stamp() -> u64 {
+    static LAST: AtomicU64 = AtomicU64::new(0);
+    LAST.fetch_add(1, Ordering::Relaxed) + 1
+}
+
+impl Kb {
+    /// `None` for a predicate without clauses.
+    #[inline]
+    pub(crate) fn predicate(&self, functor: Functor) -> Option<&Predicate> {
+        self.predicates.get(&functor).map(Arc::as_ref)
+    }
+
+    /// A predicate's stamp, or 0 if it has no clauses.
+    pub(crate) fn stamp(&self, functor: Functor) -> u64 {
+        self.predicate(functor).map_or(0, |predicate| predicate.stamp)
+    }
+
+    pub(crate) fn clauses(&self, functor: Functor) -> ClauseList {
+        self.predicate(functor).map(|predicate| predicate.clauses.clone()).unwrap_or_default()
+    }
+
+    /// The predicates that have clauses, in the order of their first ones.
+    pub(crate) fn functors(&self) -> Vec<Functor> {
+        let mut firsts: Vec<_> = self.predicates.values().filter_map(|it| it.clauses.iter().next()).collect();
+        firsts.sort_by_key(|clause| clause.order);
+        firsts.into_iter().map(|clause| clause.functor).collect()
+    }
+
+    pub(crate) fn contains(&self, clause: &StoredClause) -> bool {
+        self.predicate(clause.functor).is_some_and(|predicate| predicate.clauses.get(clause.order).is_some())
+    }
+
+    /// Every clause added from now on has a greater order than this, unless it is put first.
+    pub(crate) fn last_order(&self) -> i64 {
+        self.last_order
+    }
+
+    /// The changes since the constraints last held; `None` if they are not known to have held.
+    pub(crate) fn unchecked(&self) -> Option<(Arc<dyn Watch>, Arc<Vec<Change>>)> {
+        self.checked.clone().map(|checked| (checked.watch, checked.changes))
+    }
+
+    /// Gives `clause` its place after all others, or before them.
+    fn number(&mut self, mut clause: StoredClause, first: bool) -> Clause {
+        self.last_order += 1;
+        clause.order = if first { -self.last_order } else { self.last_order };
+        Arc::new(clause)
+    }
+
+    /// `change` must add a clause that is absent, or remove one that is present.
+    fn apply(&mut self, change: &Change) {
+        if change.added {
+            self.insert(&change.clause)
+        } else {
+            self.remove(&change.clause)
+        }
+        if let Some(checked) = &mut self.checked
+            && checked.watch.watches(change.clause.functor)
+        {
+            Arc::make_mut(&mut checked.changes).push(change.clone());
+            self.checked.take_if(|checked| checked.changes.len() > MAX_UNCHECKED);
+        }
+    }
+
+    fn insert(&mut self, clause: &Clause) {
+        let fill = |predicate: &mut Predicate| {
+            predicate.insert(clause);
+            predicate.stamp = new_stamp();
+        };
+        if let Some(predicate) = self.predicates.get_mut(&clause.functor) {
+            fill(Arc::make_mut(predicate));
+        } else {
+            let mut predicate = Predicate::new(clause.functor.name.symbol());
+            fill(&mut predicate);
+            self.predicates.insert(clause.functor, Arc::new(predicate));
+        }
+        for id in clause.modules() {
+            match self.modules.get_mut(id) {
+                Some(list) => list.insert(Arc::clone(clause)),
+                None => drop(self.modules.insert(Arc::clone(id), ClauseList::One(Arc::clone(clause)))),
+            }
+        }
+    }
+
+    fn remove(&mut self, clause: &Clause) {
+        let Some(predicate) = self.predicates.get_mut(&clause.functor) else { return };
+        if predicate.clauses.len() == 1 {
+            self.predicates.remove(&clause.functor);
+        } else {
+            let predicate = Arc::make_mut(predicate);
+            predicate.remove(clause);
+            predicate.stamp = new_stamp();
+        }
+        clause.modules().for_each(|id| remove_from(&mut self.modules, id, clause));
+    }
+
+    fn add_index(&mut self, functor: Functor, shape: Shape) {
+        if let Some(predicate) = self.predicates.get_mut(&functor).filter(|found| !found.has_index(shape)) {
+            Arc::make_mut(predicate).add_index(shape);
+        }
+    }
+}

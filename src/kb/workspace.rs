@@ -1,0 +1,243 @@
+//! One query's or firing's private knowledge base, with a log of what it did and a record of what it read.
+
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::{
+    Checked, Clause, ClauseList, Cursor, Kb, ModuleId, Pattern, Patterns, Shape, StoredClause, Watch,
+};
+use crate::term::{Cell, Functor, Packed};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Change {
+    pub clause: Clause,
+    pub added: bool,
+}
+
+impl Change {
+    fn inverse(&self) -> Self {
+        Self { clause: Arc::clone(&self.clause), added: !self.added }
+    }
+}
+
+/// `To:Message`, to be delivered after the commit.
+pub(crate) type Message = Packed;
+
+/// What a commit does. No clause appears in it twice.
+#[derive(Debug, Default)]
+pub(crate) struct Delta {
+    pub changes: Vec<Change>,
+    pub messages: Vec<Message>,
+}
+
+enum Entry {
+    /// `rollback(Id)` undoes only the changes that a transaction made.
+    Changed {
+        change: Change,
+        in_transaction: bool,
+    },
+    Sent(Box<Message>),
+    /// `commit(Id)` or `rollback(Id)`: earlier changes under the id are settled.
+    Settled(ModuleId),
+}
+
+/// A state that a workspace can go back to.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Savepoint {
+    pub entries: usize,
+    /// How many transactions were open.
+    pub depth: usize,
+}
+
+/// What a concurrent commit must not have touched.
+#[derive(Default)]
+pub(super) struct Reads {
+    calls: Patterns<()>,
+    modules: FxHashSet<ModuleId>,
+    clauses: FxHashSet<i64>,
+    pub(super) everything: bool,
+    /// Indexes built on the way. Later snapshots should have them too.
+    pub(super) indexes: Vec<(Functor, Shape)>,
+}
+
+impl Reads {
+    pub(super) fn saw(&self, clause: &StoredClause) -> bool {
+        let mut seen = self.everything
+            || self.clauses.contains(&clause.order)
+            || clause.modules().any(|id| self.modules.contains(id));
+        self.calls.matching(clause, |()| seen = true);
+        seen
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Workspace {
+    pub(super) kb: Kb,
+    log: Vec<Entry>,
+    depth: usize,
+    /// Kept only while others may commit.
+    pub(super) reads: Option<Reads>,
+}
+
+impl Workspace {
+    /// A look that is not recorded as a read.
+    #[inline]
+    pub(crate) fn kb(&self) -> &Kb {
+        &self.kb
+    }
+
+    pub(crate) fn note_read(&mut self, pattern: Pattern) {
+        if let Some(reads) = &mut self.reads {
+            reads.calls.entry(pattern);
+        }
+    }
+
+    /// Makes this workspace conflict with any concurrent commit.
+    pub(crate) fn note_read_of_everything(&mut self) {
+        if let Some(reads) = &mut self.reads {
+            reads.everything = true;
+        }
+    }
+
+    /// The clauses that may match the call `functor(args...)`, whose cells are in `block`.
+    #[inline]
+    pub(crate) fn select(&mut self, functor: Functor, block: &[Cell], args: &[Cell]) -> Cursor {
+        if let Some(reads) = &mut self.reads {
+            reads.calls.entry(Pattern::of_call(functor, block, args));
+        }
+        loop {
+            match self.kb.predicate(functor).map(|predicate| predicate.select(block, args)) {
+                None => return Cursor::default(),
+                Some(Ok(cursor)) => return cursor,
+                Some(Err(shape)) => {
+                    self.kb.add_index(functor, shape);
+                    self.reads.iter_mut().for_each(|reads| reads.indexes.push((functor, shape)));
+                }
+            }
+        }
+    }
+
+    /// Whether `clause` is there, as a recorded read.
+    pub(crate) fn still_holds(&mut self, clause: &StoredClause) -> bool {
+        if let Some(reads) = &mut self.reads {
+            reads.clauses.insert(clause.order);
+        }
+        self.kb.contains(clause)
+    }
+
+    pub(crate) fn module(&mut self, id: &ModuleId) -> ClauseList {
+        if let Some(reads) = &mut self.reads {
+            reads.modules.insert(Arc::clone(id));
+        }
+        self.kb.modules.get(id).cloned().unwrap_or_default()
+    }
+
+    pub(crate) fn add(&mut self, clause: StoredClause, first: bool) {
+        let clause = self.kb.number(clause, first);
+        self.record(Change { clause, added: true });
+    }
+
+    /// Tells whether the clause was there.
+    pub(crate) fn remove(&mut self, clause: Clause) -> bool {
+        let present = self.still_holds(&clause);
+        if present {
+            self.record(Change { clause, added: false });
+        }
+        present
+    }
+
+    fn record(&mut self, change: Change) {
+        self.kb.apply(&change);
+        self.log.push(Entry::Changed { change, in_transaction: self.depth > 0 });
+    }
+
+    pub(crate) fn send(&mut self, message: Message) {
+        self.log.push(Entry::Sent(Box::new(message)));
+    }
+
+    /// Records that the constraints hold now.
+    pub(crate) fn set_checked(&mut self, watch: Arc<dyn Watch>) {
+        self.kb.checked = Some(Checked { watch, changes: Arc::default() });
+    }
+
+    pub(crate) fn savepoint(&self) -> Savepoint {
+        Savepoint { entries: self.log.len(), depth: self.depth }
+    }
+
+    /// Opens a transaction, which `keep` or `undo` closes.
+    pub(crate) fn begin(&mut self) -> Savepoint {
+        let savepoint = self.savepoint();
+        self.depth += 1;
+        savepoint
+    }
+
+    pub(crate) fn keep(&mut self, savepoint: Savepoint) {
+        self.depth = savepoint.depth;
+    }
+
+    /// Takes back all that has been done since `savepoint`, showing each clause concerned to `undone`.
+    pub(crate) fn undo(&mut self, savepoint: Savepoint, mut undone: impl FnMut(&Clause)) {
+        self.depth = savepoint.depth;
+        for entry in self.log.drain(savepoint.entries.min(self.log.len())..).rev() {
+            if let Entry::Changed { change, .. } = entry {
+                self.kb.apply(&change.inverse());
+                undone(&change.clause);
+            }
+        }
+    }
+
+    pub(crate) fn changes_since(&self, savepoint: Savepoint) -> impl Iterator<Item = &Change> {
+        self.log.iter().skip(savepoint.entries).filter_map(|entry| match entry {
+            Entry::Changed { change, .. } => Some(change),
+            _ => None,
+        })
+    }
+
+    /// `commit(Id)`.
+    pub(crate) fn settle(&mut self, id: ModuleId) {
+        self.log.push(Entry::Settled(id));
+    }
+
+    /// `rollback(Id)`. It is itself an update, which an enclosing transaction may undo.
+    pub(crate) fn revoke(&mut self, id: ModuleId) {
+        let unsettled =
+            self.log.iter().rev().take_while(|entry| !matches!(entry, Entry::Settled(it) if *it == id));
+        let inverses: Vec<Change> = unsettled
+            .filter_map(|entry| match entry {
+                Entry::Changed { change, in_transaction: true } => Some(change),
+                _ => None,
+            })
+            .filter(|change| change.clause.modules().any(|module| *module == id))
+            .map(Change::inverse)
+            .collect();
+        for change in inverses {
+            if self.kb.contains(&change.clause) != change.added {
+                self.record(change);
+            }
+        }
+        self.settle(id);
+    }
+
+    /// Empties the log into what it amounts to.
+    pub(crate) fn take_delta(&mut self) -> Delta {
+        let mut delta = Delta::default();
+        self.depth = 0;
+        for entry in self.log.drain(..) {
+            match entry {
+                Entry::Changed { change, .. } => delta.changes.push(change),
+                Entry::Sent(message) => delta.messages.push(*message),
+                Entry::Settled(_) => {}
+            }
+        }
+        self.log.shrink_to(1024);
+        if delta.changes.iter().any(|change| change.added) && delta.changes.iter().any(|change| !change.added)
+        {
+            // The changes to one clause alternate, so an even number cancel, and an odd number equal the first.
+            let mut is_odd: FxHashMap<i64, bool> = FxHashMap::default();
+            delta.changes.iter().for_each(|change| *is_odd.entry(change.clause.order).or_default() ^= true);
+            delta.changes.retain(|change| is_odd.remove(&change.clause.order) == Some(true));
+        }
+        delta
+    }
+}
