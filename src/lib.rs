@@ -4,6 +4,8 @@ mod attach;
 mod cli;
 mod diagnostic;
 mod ir;
+mod kb;
+mod solve;
 mod syntax;
 mod term;
 

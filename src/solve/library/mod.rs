@@ -1,0 +1,156 @@
+//! The predicates that every rule base has. Each family is a table of Rust functions, a file of rules, or both.
+//!
+//! A name that starts with `$` is hidden: only the library's own rules can call it.
+
+mod control;
+mod time;
+mod updates;
+
+use std::sync::{Arc, LazyLock};
+
+use rustc_hash::FxHashMap;
+
+use super::Machine;
+use super::fault::Faulty;
+use crate::ir::{self, StatementKind};
+use crate::kb::{Clause, StoredClause};
+use crate::syntax::text::Reader;
+use crate::term::{Cell, Functor, Packed, Role, Symbol, Term, known};
+
+/// A built-in's arguments, resolved. Those past its arity mean nothing.
+pub(super) type Args = [Cell; 8];
+
+/// A deterministic built-in, unless it returns through `Machine::each`. When it fails, its bindings are undone.
+pub(super) type Native = fn(&mut Machine, &Args) -> Faulty<bool>;
+
+/// Name, arity and definition.
+type Natives = &'static [(&'static str, usize, Native)];
+
+const FAMILIES: &[(Natives, &str)] = &[
+    (control::NATIVES, include_str!("control.eca")),
+    (time::NATIVES, include_str!("time.eca")),
+    (updates::NATIVES, include_str!("updates.eca")),
+];
+
+pub(super) enum Definition {
+    Native(Native),
+    Clauses(Vec<Clause>),
+    /// `call/N`.
+    Call,
+    /// `'$call'(Goal, Level)`.
+    CallCutting,
+    /// The compiler and `call/1` deal with it themselves.
+    Control,
+}
+
+/// A predicate, and what directives in the library's rules say about it.
+pub(crate) struct Entry {
+    pub(super) definition: Definition,
+    /// `meta_predicate`: the position of each goal argument, and how many arguments it gets on top.
+    pub goal_arguments: Vec<(usize, usize)>,
+    /// `protected`: compiled in line, so it cannot be redefined.
+    pub is_protected: bool,
+    pub reads_clock: bool,
+    /// Its result may depend on any clause.
+    pub reads_everything: bool,
+    is_hidden: bool,
+    pub name: Symbol,
+}
+
+#[derive(Default)]
+struct Library(FxHashMap<Functor, Entry>);
+
+static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
+    let mut library = Library::default();
+    for arity in 1..=8 {
+        let call = library.entry("call", arity);
+        (call.definition, call.goal_arguments, call.is_protected) =
+            (Definition::Call, vec![(0, arity - 1)], true);
+    }
+    library.entry("$call", 2).definition = Definition::CallCutting;
+    for &(natives, rules) in FAMILIES {
+        for &(name, arity, native) in natives {
+            library.entry(name, arity).definition = Definition::Native(native);
+        }
+        // A test sees to it that these files have no faults.
+        for statement in Reader::new(&"library".into(), rules).flatten() {
+            match &statement.kind {
+                StatementKind::Clause(clause) => library.add(clause),
+                StatementKind::Directive(directive) => library.declare(directive),
+                _ => {}
+            }
+        }
+    }
+    library
+});
+
+impl Library {
+    fn entry(&mut self, name: &str, arity: usize) -> &mut Entry {
+        let name = Symbol::new(name);
+        self.0.entry(Functor::new(name.id(), arity)).or_insert_with(|| Entry {
+            definition: Definition::Control,
+            goal_arguments: Vec::new(),
+            is_protected: false,
+            reads_clock: false,
+            reads_everything: false,
+            is_hidden: name.starts_with('$')
+                && !matches!(name.id(), known::ATTACHMENT | known::RESULT | known::ASSUMING),
+            name,
+        })
+    }
+
+    fn add(&mut self, clause: &ir::Clause) {
+        let term = match &clause.body {
+            Some(body) => Packed::lower_compound(known::NECK, &[&clause.head, body], Role::Data),
+            None => Packed::data(&clause.head),
+        };
+        let Ok(clause) = StoredClause::new(term, None, Default::default()) else { return };
+        match &mut self.entry(&clause.functor.name.symbol(), clause.functor.arity()).definition {
+            Definition::Clauses(clauses) => clauses.push(Arc::new(clause)),
+            other => *other = Definition::Clauses(vec![Arc::new(clause)]),
+        }
+    }
+
+    /// `:- property([name(_, 0), ...])`: each item is a head, whose integer arguments are goals.
+    fn declare(&mut self, directive: &Term) {
+        let Some((property, [heads])) = directive.as_compound() else { return };
+        for (name, args) in heads.as_list().into_iter().flatten().filter_map(Term::as_compound) {
+            let entry = self.entry(name, args.len());
+            let goals = args.iter().enumerate().filter_map(|(at, arg)| Some((at, arg.as_int()? as usize)));
+            entry.goal_arguments.extend(goals);
+            entry.is_protected |= property == "protected";
+            entry.reads_clock |= property == "reads_clock";
+            entry.reads_everything |= property == "reads_everything";
+        }
+    }
+}
+
+pub(super) fn entry(functor: Functor) -> Option<&'static Entry> {
+    LIBRARY.0.get(&functor)
+}
+
+/// The library's predicate, if rules may call it.
+pub(crate) fn public(functor: Functor) -> Option<&'static Entry> {
+    entry(functor).filter(|entry| !entry.is_hidden)
+}
+
+pub(super) fn is_protected(functor: Functor) -> bool {
+    functor.name.is_known() && entry(functor).is_some_and(|entry| entry.is_protected)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_rules_have_no_faults_and_declare_only_what_is_defined() {
+        for (_, rules) in FAMILIES {
+            let faults: Vec<_> = Reader::new(&"library".into(), rules).filter_map(Result::err).collect();
+            assert_eq!(faults, []);
+        }
+        for (functor, entry) in &LIBRARY.0 {
+            assert!(entry.is_protected || !matches!(entry.definition, Definition::Control), "{}", entry.name);
+            assert!(!entry.is_protected || functor.name.is_known(), "{}", entry.name);
+        }
+    }
+}

@@ -1,0 +1,217 @@
+//! Updates by id and in Prolog's manner, transactions, events and messages.
+
+use std::sync::Arc;
+
+use super::{Args, Natives};
+use crate::ir::Statement;
+use crate::kb::{Clause, ModuleId, Savepoint, Scope};
+use crate::solve::fault::{Fault, Faulty};
+use crate::solve::update::HISTORY;
+use crate::solve::{Loader, Machine, OCCURS};
+use crate::syntax::text::Reader;
+use crate::term::{Block, Cell, Functor, Packed, Term, known};
+
+pub(super) const NATIVES: Natives = &[
+    ("add", 1, |m, &[file, ..]| m.text(file).and_then(|path| m.add_file(&path)).map(|()| true)),
+    ("add", 2, |m, &[id, clauses, ..]| m.module_id(id).and_then(|id| add(m, id, clauses, None))),
+    ("add", 3, add_with_values),
+    ("remove", 1, |m, &[id, ..]| m.module_id(id).map(|id| m.remove_module(&id)).map(|()| true)),
+    ("commit", 1, |m, &[id, ..]| m.module_id(id).map(|id| m.workspace.settle(id)).map(|()| true)),
+    ("rollback", 1, rollback),
+    ("assert", 1, |m, &[clause, ..]| m.add_term(clause, None, false).map(|()| true)),
+    ("assertz", 1, |m, &[clause, ..]| m.add_term(clause, None, false).map(|()| true)),
+    ("asserta", 1, |m, &[clause, ..]| m.add_term(clause, None, true).map(|()| true)),
+    ("retract", 1, retract),
+    ("retractall", 1, retract_all),
+    ("clause", 2, |m, args| {
+        m.candidates(args[0]).and_then(|all| m.each(args, all, |m, a, it| Ok(is(m, &it, a))))
+    }),
+    ("current_predicate", 1, current_predicate),
+    ("$begin", 2, begin),
+    ("$keep", 2, keep),
+    ("$undo", 2, undo),
+    ("$passes", 1, passes),
+    ("$assuming", 2, |m, &[clauses, goal, ..]| assuming(m, clauses, |m| m.provable(goal))),
+    ("testIntegrity", 0, |m, _| Ok(m.violation()?.is_none())),
+    ("testIntegrity", 1, |m, &[clauses, ..]| assuming(m, clauses, |m| Ok(m.violation()?.is_none()))),
+    ("emit", 1, emit),
+    ("consume", 1, consume),
+    ("consume", 2, consume_by_policy),
+    ("history", 1, history),
+    ("sendMessage", 2, send_message),
+];
+
+fn add_with_values(m: &mut Machine, &[id, clauses, values, ..]: &Args) -> Faulty<bool> {
+    let (id, values) = (m.module_id(id)?, m.list(values)?);
+    add(m, id, clauses, Some(values))
+}
+
+/// Adds all of `clauses`, or none.
+fn add(m: &mut Machine, id: ModuleId, clauses: Cell, values: Option<Vec<Cell>>) -> Faulty<bool> {
+    let before = m.workspace.savepoint();
+    // XML and Prova have no strings, so an atom that ends as a clause does is text too.
+    let text = m.text(clauses).ok().filter(|text| clauses.is_string() || text.trim_end().ends_with('.'));
+    let added = match text {
+        Some(text) => add_text(m, Loader::for_update(id, values), &text),
+        None => add_terms(m, &Scope::of_update(id), clauses),
+    };
+    added.inspect_err(|_| m.undo(before)).map(|()| true)
+}
+
+fn add_terms(m: &mut Machine, scope: &Arc<Scope>, clauses: Cell) -> Faulty<()> {
+    let is_list = clauses == Cell::NIL || m.heap.args_of::<2>(clauses, known::CONS).is_some();
+    let clauses = if is_list { m.list(clauses)? } else { vec![clauses] };
+    clauses.into_iter().try_for_each(|clause| m.add_term(clause, Some(Arc::clone(scope)), false))
+}
+
+fn add_text(m: &mut Machine, mut loader: Loader, text: &str) -> Faulty<()> {
+    let read = |text: &str| Reader::new(&"text".into(), text).collect::<Result<Vec<Statement>, _>>();
+    let statements =
+        read(text).or_else(|fault| read(&format!("{text}\n.")).map_err(|_| fault)).map_err(|fault| {
+            let (line, column) = (fault.position.line, fault.position.column);
+            Fault::explained("syntax_error", format_args!("{} at {line}:{column} of the text", fault.message))
+        })?;
+    statements.iter().try_for_each(|statement| loader.load(m, statement))?;
+    loader.finish(m).map_err(|(fault, _)| fault)
+}
+
+fn rollback(m: &mut Machine, &[id, ..]: &Args) -> Faulty<bool> {
+    let id = m.module_id(id)?;
+    m.workspace.revoke(id);
+    m.code.links.doubt_all();
+    Ok(true)
+}
+
+/// Unifies a clause with `Head` and `Body`.
+fn is(m: &mut Machine, clause: &Clause, &[head, body, ..]: &Args) -> bool {
+    let root = m.heap.load(&clause.term);
+    m.heap.unify(head, clause.head_in(&m.heap, root)) && m.heap.unify(body, clause.body_in(&m.heap, root))
+}
+
+fn retract(m: &mut Machine, &[clause, ..]: &Args) -> Faulty<bool> {
+    let mut parts = Args::default();
+    parts[..2].copy_from_slice(&m.heap.args_of(clause, known::NECK).unwrap_or([clause, Cell::TRUE]));
+    let candidates = m.candidates(parts[0])?;
+    m.each(&parts, candidates, |m, parts, clause| Ok(is(m, &clause, parts) && m.remove_clause(clause)))
+}
+
+fn retract_all(m: &mut Machine, &[head, ..]: &Args) -> Faulty<bool> {
+    for clause in m.matching(head)? {
+        m.remove_clause(clause);
+    }
+    Ok(true)
+}
+
+fn current_predicate(m: &mut Machine, args: &Args) -> Faulty<bool> {
+    m.workspace.note_read_of_everything();
+    let is_visible = |functor: &Functor| !functor.name.symbol().starts_with('$');
+    let defined: Vec<Term> =
+        m.workspace.kb().functors().into_iter().filter(is_visible).map(crate::solve::indicator).collect();
+    m.each(args, defined.into_iter(), |m, &[wanted, ..], found| Ok(m.unify_term(wanted, &found)))
+}
+
+fn begin(m: &mut Machine, &[entries, depth, ..]: &Args) -> Faulty<bool> {
+    let savepoint = m.workspace.begin();
+    Ok(m.heap.unify(entries, Cell::int(savepoint.entries as i64))
+        && m.heap.unify(depth, Cell::int(savepoint.depth as i64)))
+}
+
+fn savepoint(&[entries, depth, ..]: &Args) -> Savepoint {
+    Savepoint { entries: entries.small() as usize, depth: depth.small() as usize }
+}
+
+fn keep(m: &mut Machine, args: &Args) -> Faulty<bool> {
+    m.workspace.keep(savepoint(args));
+    Ok(true)
+}
+
+fn undo(m: &mut Machine, args: &Args) -> Faulty<bool> {
+    m.undo(savepoint(args));
+    Ok(true)
+}
+
+/// Whether the guards hold, and then also with the clauses and test cases of each file added.
+fn passes(m: &mut Machine, &[files, ..]: &Args) -> Faulty<bool> {
+    let mut holds = m.violation()?.is_none();
+    for file in m.list(files)? {
+        let (path, before) = (m.text(file)?, m.workspace.savepoint());
+        let violation = m.add_file(&path).and_then(|()| m.violation());
+        m.undo(before);
+        holds &= violation?.is_none();
+    }
+    Ok(holds)
+}
+
+/// Runs `test` with `clauses` added, and leaves no trace.
+fn assuming(m: &mut Machine, clauses: Cell, test: impl FnOnce(&mut Machine) -> Faulty<bool>) -> Faulty<bool> {
+    let before = m.workspace.savepoint();
+    let id = Arc::new(Packed::data(&Term::atom("$assumed")));
+    let holds = add(m, id, clauses, None).and_then(|_| test(m));
+    m.undo(before);
+    holds
+}
+
+fn emit(m: &mut Machine, &[event, ..]: &Args) -> Faulty<bool> {
+    let now = m.put_time(m.clock);
+    m.raise_event(event, now).map(|()| true)
+}
+
+fn consume(m: &mut Machine, &[event, ..]: &Args) -> Faulty<bool> {
+    let is_sequence = m.heap.args_of::<1>(event, known::EIS).is_some()
+        || m.text(event).is_ok_and(|id| id.starts_with("eis("));
+    if is_sequence {
+        let id = m.module_id(event)?;
+        m.remove_module(&id);
+        return Ok(true);
+    }
+    let any_time = m.heap.new_var();
+    let occurs = m.heap.new_compound(OCCURS.name, &[event, any_time]);
+    for occurrence in m.matching(occurs)?.into_iter().filter(|clause| !clause.is_rule) {
+        m.remove_clause(occurrence);
+    }
+    Ok(true)
+}
+
+fn consume_by_policy(m: &mut Machine, args: &Args) -> Faulty<bool> {
+    let policy = m.text(args[1])?;
+    let occurrences = if m.heap.args_of::<1>(args[0], known::EIS).is_some() {
+        let id = m.module_id(args[0])?;
+        let module = m.workspace.module(&id);
+        module.iter().next().into_iter().chain(module.iter().next_back()).cloned().collect()
+    } else {
+        let any_time = m.heap.new_var();
+        let occurs = m.heap.new_compound(OCCURS.name, &[args[0], any_time]);
+        m.matching(occurs)?
+    };
+    let mut occurrences = occurrences.into_iter().filter(|clause: &Clause| !clause.is_rule);
+    let chosen = match policy.as_str() {
+        "first" => occurrences.next(),
+        "last" => occurrences.next_back(),
+        "all" => return consume(m, args),
+        _ => return Err(Fault::domain_error("first, last or all", Term::atom(&policy))),
+    };
+    chosen.into_iter().for_each(|occurrence| drop(m.remove_clause(occurrence)));
+    Ok(true)
+}
+
+/// `history(Name/Arity)`, or several in a list or between commas.
+fn history(m: &mut Machine, &[types, ..]: &Args) -> Faulty<bool> {
+    for functor in m.indicators(types)? {
+        let declared =
+            m.heap.new_compound(HISTORY.name, &[Cell::atom(functor.name), Cell::int(functor.arity.into())]);
+        if m.matching(declared)?.is_empty() {
+            m.add_term(declared, None, false)?;
+        }
+    }
+    Ok(true)
+}
+
+fn send_message(m: &mut Machine, &[to, content, ..]: &Args) -> Faulty<bool> {
+    if to.is_var() {
+        return Err(Fault::instantiation());
+    }
+    let message = m.heap.new_compound(known::COLON, &[to, content]);
+    let message = m.heap.pack(message)?;
+    m.workspace.send(message);
+    Ok(true)
+}

@@ -1,0 +1,168 @@
+//! From the statements of a document to clauses in the knowledge base.
+
+use std::sync::Arc;
+
+use super::Machine;
+use super::fault::{Fault, Faulty, brief};
+use crate::diagnostic::{Diagnostic, Position};
+use crate::ir::{Clause, Statement, StatementKind};
+use crate::kb::{ModuleId, Origin, Scope};
+use crate::term::{Block, Cell, Packed, Role, Term, known, placeholder};
+
+/// Takes one document's statements in order.
+pub(crate) struct Loader {
+    /// The innermost open group.
+    scope: Arc<Scope>,
+    /// The values of `_0`, `_1` and so on.
+    placeholders: Option<Vec<Cell>>,
+    /// The goals of `:- initialization(Goal)`.
+    deferred: Vec<Term>,
+}
+
+impl Loader {
+    /// For a file: its clauses belong to the module `id`, and their positions point into `source`.
+    pub(crate) fn for_file(id: &str, source: Arc<str>) -> Self {
+        let id = Arc::new(Packed::data(&Term::atom(id)));
+        let scope = Arc::new(Scope { id, file: Some(source), parent: None, is_label: false });
+        Self { scope, placeholders: None, deferred: Vec::new() }
+    }
+
+    pub(super) fn for_update(id: ModuleId, placeholders: Option<Vec<Cell>>) -> Self {
+        Self { scope: Scope::of_update(id), placeholders, deferred: Vec::new() }
+    }
+
+    /// Adds a clause or runs a directive. Queries are the caller's business.
+    pub(crate) fn load(&mut self, machine: &mut Machine, statement: &Statement) -> Faulty<()> {
+        match &statement.kind {
+            StatementKind::Clause(Clause { label, head, body }) => {
+                let body = body.as_ref().filter(|body| body.as_compound() != Some(("true", &[])));
+                self.add(machine, label.as_ref(), head, body, statement.at)
+            }
+            StatementKind::Reaction(rule) => {
+                let blank = Term::var("_");
+                let parts = rule.parts().map(|part| part.as_ref().unwrap_or(&blank));
+                let term = match self.placeholders {
+                    None => Packed::lower_compound(known::ECA, &parts, Role::Program),
+                    Some(_) => self.filled(machine, &rule.to_term())?,
+                };
+                self.store(machine, rule.label.as_ref(), term, statement.at)
+            }
+            StatementKind::Directive(goal) => match goal.as_compound() {
+                Some(("initialization", [goal, ..])) => Ok(self.deferred.push(goal.clone())),
+                _ => self.run(machine, goal),
+            },
+            StatementKind::Begin(id) => {
+                let id = id
+                    .as_ref()
+                    .map_or_else(|| Ok(Arc::clone(&self.scope.id)), |id| module_id(machine, id))?;
+                self.scope = self.scope.inner(id, false);
+                Ok(())
+            }
+            StatementKind::End => {
+                self.scope = Arc::clone(self.scope.parent.as_ref().unwrap_or(&self.scope));
+                Ok(())
+            }
+            StatementKind::Query(_) | StatementKind::Document | StatementKind::Comment(_) => Ok(()),
+        }
+    }
+
+    /// Runs what waited for the end of the document. A fault comes with its directive's position.
+    pub(crate) fn finish(mut self, machine: &mut Machine) -> Result<(), (Box<Fault>, Position)> {
+        let deferred = std::mem::take(&mut self.deferred);
+        deferred.iter().try_for_each(|goal| self.run(machine, goal).map_err(|fault| (fault, goal.at)))
+    }
+
+    fn add(
+        &self,
+        machine: &mut Machine,
+        label: Option<&Term>,
+        head: &Term,
+        body: Option<&Term>,
+        at: Position,
+    ) -> Faulty<()> {
+        let term = match (body, &self.placeholders) {
+            (None, None) => Packed::lower(head, Role::Program).0,
+            (Some(body), None) => Packed::lower_compound(known::NECK, &[head, body], Role::Program),
+            (None, Some(_)) => self.filled(machine, head)?,
+            (Some(body), Some(_)) => {
+                self.filled(machine, &Term::compound(":-", vec![head.clone(), body.clone()]))?
+            }
+        };
+        self.store(machine, label, term, at)
+    }
+
+    fn store(&self, machine: &mut Machine, label: Option<&Term>, term: Packed, at: Position) -> Faulty<()> {
+        let scope = match label {
+            Some(label) => self.scope.inner(module_id(machine, label)?, true),
+            None => Arc::clone(&self.scope),
+        };
+        machine.add_clause(term, Some(scope), at, false)
+    }
+
+    /// Puts `term` on the heap with its placeholders bound. They are bound as terms, so a value is never read as text.
+    fn instantiate(&self, machine: &mut Machine, term: &Term) -> Faulty<Cell> {
+        let (packed, names) = Packed::lower(term, Role::Program);
+        let base = machine.heap.cells.len();
+        let root = machine.heap.load(&packed);
+        for (name, home) in names {
+            let Some((number, values)) = placeholder(&name).zip(self.placeholders.as_ref()) else { continue };
+            let missing =
+                || Fault::error("existence_error", vec![Term::atom("value for"), Term::atom(&name)]);
+            machine.heap.unify(Cell::var(base + home), *values.get(number).ok_or_else(missing)?);
+        }
+        Ok(root)
+    }
+
+    fn filled(&self, machine: &mut Machine, term: &Term) -> Faulty<Packed> {
+        let root = self.instantiate(machine, term)?;
+        Ok(machine.heap.pack(root)?)
+    }
+
+    fn run(&self, machine: &mut Machine, goal: &Term) -> Faulty<()> {
+        let outer = std::mem::replace(&mut machine.directive_file, self.scope.file.clone());
+        let succeeded = machine.scoped(|machine| {
+            let goal = self.instantiate(machine, goal)?;
+            machine.provable(goal)
+        });
+        machine.directive_file = outer;
+        if !succeeded? {
+            let file = self.scope.file.clone().unwrap_or_else(|| "add".into());
+            let message = format!("the directive {} failed", brief(goal));
+            machine.host.warn(Diagnostic::warning("directive-failed", &file, goal.at, message));
+        }
+        Ok(())
+    }
+}
+
+fn module_id(machine: &mut Machine, id: &Term) -> Faulty<ModuleId> {
+    let packed = Packed::data(id);
+    let is_plain = packed.root().is_atom() && !id.as_text().is_some_and(|text| text.starts_with("eis("));
+    if is_plain {
+        return Ok(Arc::new(packed));
+    }
+    let id = machine.heap.load(&packed);
+    machine.module_id(machine.heap.resolve(id))
+}
+
+impl Machine {
+    /// `add(File)`: makes the module `path` hold what the file holds. A file that adds itself is read once.
+    pub(super) fn add_file(&mut self, path: &str) -> Faulty<()> {
+        let caller = self.running_clause(self.caller).and_then(|clause| clause.origin());
+        let from = caller.map(|origin| origin.file).or_else(|| self.directive_file.clone());
+        let document = self.host.document(path, from.as_deref())?;
+        if self.loading.contains(&document.source) || from.is_some_and(|from| from == document.source) {
+            return Ok(());
+        }
+        let mut loader = Loader::for_file(path, Arc::clone(&document.source));
+        self.remove_module(&Arc::clone(&loader.scope.id));
+        self.loading.push(Arc::clone(&document.source));
+        let load =
+            |statement: &Statement| loader.load(self, statement).map_err(|fault| (fault, statement.at));
+        let loaded = document.statements.iter().try_for_each(load).and_then(|()| loader.finish(self));
+        self.loading.pop();
+        loaded.map_err(|(mut fault, at)| {
+            fault.origin.get_or_insert(Origin { file: document.source, at });
+            fault
+        })
+    }
+}

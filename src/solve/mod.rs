@@ -1,0 +1,79 @@
+//! Resolution, built-ins, updates and integrity: an abstract machine in the manner of Warren's, over a workspace.
+
+mod arguments;
+mod arithmetic;
+mod code;
+mod collect;
+mod compile;
+mod fault;
+mod impact;
+mod integrity;
+mod library;
+mod link;
+mod load;
+mod machine;
+mod run;
+mod stored;
+#[cfg(test)]
+mod tests;
+mod update;
+
+use std::time::Instant;
+
+pub(crate) use fault::{Cause, Fault, Faulty, brief};
+pub(crate) use impact::{Impact, Reach};
+pub(crate) use integrity::Violation;
+pub(crate) use load::Loader;
+pub(crate) use machine::{Budget, Machine};
+
+use crate::diagnostic::Diagnostic;
+use crate::ir::Document;
+use crate::term::{Block, Cell, Functor, Kind, Term, Timestamp, known};
+
+/// `occurs(Event, Time)`: the events that have arrived and have not been consumed.
+pub(crate) const OCCURS: Functor = Functor::new(known::OCCURS, 2);
+
+/// Everything outside the knowledge base that rules can reach. The layers above plug in here.
+pub(crate) trait Host: Send {
+    /// Shows text that a rule wrote.
+    fn write(&mut self, text: &str);
+
+    fn warn(&mut self, warning: Diagnostic);
+
+    /// Calls an attachment. Each result is a solution; a test gives the atom `true` or `false`.
+    fn attachment(&mut self, call: AttachmentCall) -> Faulty<Vec<Term>>;
+
+    /// Reads the rule file at `path`, which a rule in the file `from` names.
+    fn document(&mut self, path: &str, from: Option<&str>) -> Faulty<Document>;
+
+    /// Ends a query or firing. Unless it committed, it will run again and must repeat no effect.
+    fn finish(&mut self, committed: bool);
+}
+
+#[derive(Clone, PartialEq)]
+pub(crate) struct AttachmentCall {
+    pub class: String,
+    pub method: String,
+    pub args: Vec<Term>,
+    pub clock: Timestamp,
+    pub deadline: Option<Instant>,
+}
+
+/// `name/arity`.
+pub(crate) fn indicator(functor: Functor) -> Term {
+    Term::compound("/", vec![Kind::Atom(functor.name.symbol()).into(), Term::int(functor.arity.into())])
+}
+
+/// Whether `goal` holds a cut that reaches beyond it.
+pub(crate) fn cuts(block: &impl Block, goal: Cell) -> bool {
+    let mut pending = vec![goal];
+    while let Some(goal) = pending.pop() {
+        match block.parts(goal).map(|(functor, args)| (functor.name, args)) {
+            Some((known::CUT, [])) => return true,
+            Some((known::COMMA | known::OR, &[a, b])) => pending.extend([b, a]),
+            Some((known::IF | known::SOFT_IF, &[_, then])) => pending.push(then),
+            _ => {}
+        }
+    }
+    false
+}

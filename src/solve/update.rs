@@ -1,0 +1,200 @@
+//! Changing the knowledge base from a running machine.
+
+use std::sync::Arc;
+
+use super::fault::{Fault, Faulty};
+use super::integrity::{INTEGRITY, is_constraint};
+use super::{Machine, OCCURS, indicator, library};
+use crate::diagnostic::Position;
+use crate::kb::{Clause, Cursor, ModuleId, Savepoint, Scope, StoredClause};
+use crate::syntax::text::parse_term;
+use crate::term::{Block, Cell, Functor, Packed, SymbolId, Term, Timestamp, known};
+
+/// `'$history'(Name, Arity)`: the event types that are also recorded as `happens/2`.
+pub(super) const HISTORY: Functor = Functor::new(known::HISTORY_OF, 2);
+
+impl Machine {
+    /// Checks a clause and adds it, after the others or before them.
+    pub(crate) fn add_clause(
+        &mut self,
+        term: Packed,
+        scope: Option<Arc<Scope>>,
+        at: Position,
+        first: bool,
+    ) -> Faulty<()> {
+        let mut clause = StoredClause::new(term, scope, at).map_err(|head| match head.is_var() {
+            true => Fault::instantiation(),
+            false => Fault::type_error("callable", head),
+        })?;
+        if library::is_protected(clause.functor) {
+            let words =
+                vec![Term::atom("redefine"), Term::atom("control_construct"), indicator(clause.functor)];
+            return Err(Fault::error("permission_error", words));
+        }
+        if clause.functor == INTEGRITY && !is_constraint(&clause.term, clause.args()[0]) {
+            let found = clause.term.part_to_term(clause.args()[0]);
+            return Err(Fault::domain_error(
+                "not(...), xor(...), or(...) or and(...) in a constraint",
+                found,
+            ));
+        }
+        if clause.functor == OCCURS
+            && !clause.is_rule
+            && let Some((event, _)) = clause.term.parts(clause.args()[0])
+        {
+            let sequence = self.event_scope(known::EIS, event.name)?;
+            clause.scope = Some(match clause.scope {
+                Some(scope) if scope.id == sequence.id => scope,
+                Some(scope) => scope.inner(Arc::clone(&sequence.id), false),
+                None => sequence,
+            });
+        }
+        self.code.links.doubt(clause.functor);
+        self.workspace.add(clause, first);
+        Ok(())
+    }
+
+    /// Adds the clause `term`, which may start with a label.
+    pub(super) fn add_term(
+        &mut self,
+        mut term: Cell,
+        mut scope: Option<Arc<Scope>>,
+        first: bool,
+    ) -> Faulty<()> {
+        let rule = self.heap.args_of::<2>(term, known::NECK);
+        if let Some([label, rest]) = self.heap.args_of(rule.map_or(term, |[head, _]| head), known::COLON) {
+            let id = self.module_id(label)?;
+            scope = Some(Arc::new(Scope { id, file: None, parent: scope, is_label: true }));
+            term = rule.map_or(rest, |[_, body]| self.heap.new_compound(known::NECK, &[rest, body]));
+        }
+        if let Some([head, body]) = self.heap.args_of(term, known::NECK)
+            && self.heap.resolve(body) == Cell::TRUE
+        {
+            term = head;
+        }
+        let term = self.heap.pack(term)?;
+        self.add_clause(term, scope, Position::default(), first)
+    }
+
+    /// Tells whether the clause was there.
+    pub(crate) fn remove_clause(&mut self, clause: Clause) -> bool {
+        self.code.links.doubt(clause.functor);
+        self.workspace.remove(clause)
+    }
+
+    pub(super) fn remove_module(&mut self, id: &ModuleId) {
+        let clauses: Vec<Clause> = self.workspace.module(id).iter().rev().cloned().collect();
+        for clause in clauses {
+            self.remove_clause(clause);
+        }
+    }
+
+    /// The clauses whose heads may unify with `head`.
+    pub(crate) fn candidates(&mut self, head: Cell) -> Faulty<Cursor> {
+        let Some((functor, args)) = self.heap.parts(head) else {
+            return Err(self.wrong_type("callable", head));
+        };
+        Ok(self.workspace.select(functor, &self.heap.cells, args))
+    }
+
+    /// The clauses whose heads unify with `head`.
+    pub(crate) fn matching(&mut self, head: Cell) -> Faulty<Vec<Clause>> {
+        let mut clauses: Vec<Clause> = self.candidates(head)?.collect();
+        clauses.retain(|clause| {
+            let mark = self.heap.mark();
+            let root = self.heap.load_block(clause.term.cells());
+            let unifies = self.heap.unify(head, clause.head_in(&self.heap, root));
+            self.heap.restore(mark);
+            unifies
+        });
+        Ok(clauses)
+    }
+
+    /// Takes back the updates and messages since `savepoint`.
+    pub(crate) fn undo(&mut self, savepoint: Savepoint) {
+        self.workspace.undo(savepoint, |clause| {
+            self.code.links.doubt(clause.functor);
+            // Terms read from the clause may still be on the heap.
+            self.heap.hold_all(&clause.term);
+        });
+    }
+
+    /// A string names the same module as the atom, and the atom `'eis(a)'`, as XML spells it, the same as the term.
+    pub(super) fn module_id(&mut self, id: Cell) -> Faulty<ModuleId> {
+        let mut id = self.heap.resolve(id);
+        if let Some(name) = id.symbol_id() {
+            id = Cell::atom(name);
+            let text = self.heap.symbol(name);
+            if let Some(term) =
+                text.starts_with("eis(").then(|| parse_term(&"id".into(), text).ok()).flatten()
+            {
+                id = self.heap.load_term(&term);
+            }
+        }
+        let id = self.heap.pack(id)?;
+        if id.has_variables() { Err(Fault::instantiation()) } else { Ok(Arc::new(id)) }
+    }
+
+    /// The scope `kind(name)`, shared by all events of a type.
+    fn event_scope(&mut self, kind: SymbolId, name: SymbolId) -> Faulty<Arc<Scope>> {
+        if let Some(scope) = self.event_scopes.get(&(kind, name)) {
+            return Ok(Arc::clone(scope));
+        }
+        let id = self.heap.new_compound(kind, &[Cell::atom(name)]);
+        let scope = Scope::of_update(self.module_id(id)?);
+        if self.event_scopes.len() > 4096 {
+            self.event_scopes.clear();
+        }
+        self.event_scopes.insert((kind, name), Arc::clone(&scope));
+        Ok(scope)
+    }
+
+    /// Whether events like `event` are also kept as history.
+    fn is_historic(&mut self, event: Functor) -> Faulty<bool> {
+        let declared =
+            self.heap.new_compound(HISTORY.name, &[Cell::atom(event.name), Cell::int(event.arity.into())]);
+        Ok(!self.matching(declared)?.is_empty())
+    }
+
+    fn event_type(&mut self, event: Cell) -> Faulty<Functor> {
+        match self.heap.parts(event) {
+            Some((functor, _)) if self.heap.is_ground(event) => Ok(functor),
+            Some(_) => Err(Fault::instantiation()),
+            None => Err(self.wrong_type("event", event)),
+        }
+    }
+
+    /// Records that `event` occurred at `time`.
+    pub(crate) fn raise_event(&mut self, event: Cell, time: Cell) -> Faulty<()> {
+        let functor = self.event_type(event)?;
+        if self.is_historic(functor)? {
+            let happens = self.heap.new_compound(known::HAPPENS, &[event, time]);
+            let scope = self.event_scope(known::HISTORY, functor.name)?;
+            self.add_term(happens, Some(scope), false)?;
+        }
+        let occurs = self.heap.new_compound(known::OCCURS, &[event, time]);
+        self.add_term(occurs, None, false)
+    }
+
+    /// Withdraws one occurrence of `event`: the one at `time`, or else the latest. Tells whether there was one.
+    pub(crate) fn withdraw_event(&mut self, event: Cell, time: Option<Timestamp>) -> Faulty<bool> {
+        let functor = self.event_type(event)?;
+        let kept_as =
+            if self.is_historic(functor)? { &[known::OCCURS, known::HAPPENS][..] } else { &[known::OCCURS] };
+        let mut found = false;
+        for &name in kept_as {
+            let any_time = self.heap.new_var();
+            let head = self.heap.new_compound(name, &[event, any_time]);
+            let is_meant = |clause: &Clause| {
+                let when = || Timestamp::from_term(&clause.term.part_to_term(clause.args()[1]));
+                clause.is_ground_fact && (time.is_none() || when() == time)
+            };
+            found |= self
+                .matching(head)?
+                .into_iter()
+                .rfind(is_meant)
+                .is_some_and(|clause| self.remove_clause(clause));
+        }
+        Ok(found)
+    }
+}
