@@ -75,6 +75,13 @@ fn an_unreadable_file_does_not_hide_the_faults_of_the_others() {
 }
 
 #[test]
+fn an_empty_file_is_only_valid_as_text() {
+    let run = Folder::with(&[("a.eca", ""), ("b.ruleml", "\n")]).eca(&["check", "a.eca", "b.ruleml", "-"]);
+    let faults = "b.ruleml:1:1: error[empty-file]: the file is empty\n<stdin>:1:1: warning[empty-file]";
+    assert!(run.code == 1 && run.stdout.starts_with(faults), "{run:?}");
+}
+
+#[test]
 fn a_dash_is_standard_input() {
     let run = Folder::with(&[]).eca_with_input(&["check", "-"], NO_ACTION);
     assert!(run.code == 1 && run.stdout.starts_with("<stdin>:3:5: error"), "{run:?}");

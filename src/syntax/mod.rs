@@ -16,7 +16,7 @@ pub use events::Event;
 pub use source::ReadError;
 pub(crate) use source::Source;
 
-use crate::diagnostic::{Diagnostic, add_excerpts};
+use crate::diagnostic::{Diagnostic, Position, add_excerpts};
 use crate::ir::{Document, Statement};
 
 /// A way to write a rule document.
@@ -121,9 +121,22 @@ pub(crate) fn read_statements(source: &Source, sink: &mut dyn FnMut(Statement)) 
         }
         Format::EcaRuleMl => (read.diagnostics, read.language) = xml::read(source, sink),
     }
-    read.diagnostics.extend(source.warning.clone());
+    read.diagnostics.extend(source.warning.clone().into_iter().chain(emptiness(source)));
     add_excerpts(&mut read.diagnostics, &source.text);
     read
+}
+
+/// An empty file is valid ECA-LP. Under a name that promises another format, it is what a failed export leaves.
+fn emptiness(source: &Source) -> Option<Diagnostic> {
+    if !source.text.trim_start().is_empty() {
+        return None;
+    }
+    let fault = match Path::new(&*source.name).extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+        Some("eca" | "pl" | "prolog") => return None,
+        Some("xml" | "ruleml" | "rrml" | "rbsla" | "json") => Diagnostic::error,
+        _ => Diagnostic::warning,
+    };
+    Some(fault("empty-file", &source.name, Position::new(1, 1), "the file is empty"))
 }
 
 impl Document {

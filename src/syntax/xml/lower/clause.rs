@@ -41,6 +41,12 @@ impl Clause {
     }
 }
 
+fn is_short(term: &Term) -> bool {
+    let mut size = 0;
+    term.walk(|_| size += 1);
+    size <= 32
+}
+
 impl<'t> Builder<'t, '_> {
     /// Gives `emit` the clauses that `node` asserts. Only at the `top` is a fact's `oid` its label.
     pub(super) fn clauses(&mut self, node: Node<'t>, top: bool, emit: &mut dyn FnMut(Clause)) {
@@ -67,20 +73,23 @@ impl<'t> Builder<'t, '_> {
         emit(Clause::new(node, head, body).noted(self.notes(node)));
     }
 
-    /// The clauses inside `<Forall>` or `<And>`. What that element says, it says of each.
+    /// The clauses inside `<Forall>` or `<And>`. What that element says goes on each, or on the first if it is long.
     fn enclosed(&mut self, node: Node<'t>, top: bool, emit: &mut dyn FnMut(Clause)) {
-        let notes = self.notes(node);
-        let mut noting;
-        let emit: &mut dyn FnMut(Clause) = if notes.is_empty() {
-            emit
-        } else {
-            noting = |clause: Clause| with_stack(|| emit(clause.noted(notes.clone())));
-            &mut noting
+        let inside = |builder: &mut Self, emit: &mut dyn FnMut(Clause)| match node.tag() {
+            Tag::Forall => {
+                builder.quantified(node, false, |builder, inner| builder.clauses(inner, top, emit))
+            }
+            _ => node.content().for_each(|inner| builder.clauses(inner, top, emit)),
         };
-        match node.tag() {
-            Tag::Forall => self.quantified(node, false, |builder, inner| builder.clauses(inner, top, emit)),
-            _ => node.content().for_each(|inner| self.clauses(inner, top, emit)),
+        let mut notes = self.notes(node);
+        if notes.is_empty() {
+            return inside(self, emit);
         }
+        let mut noting = |clause: Clause| {
+            emit(clause.noted(notes.clone()));
+            notes.retain(|note| is_short(&note.value));
+        };
+        self.copied(node, |builder| inside(builder, &mut noting));
     }
 
     /// One clause as a term, or any other number of them as a list.
@@ -116,7 +125,8 @@ impl<'t> Builder<'t, '_> {
 
     /// `A :- B.` and `B :- A.`
     fn equivalence(&mut self, node: Node<'t>, emit: &mut dyn FnMut(Clause)) {
-        let sides: Vec<_> = node.content().map(|side| self.head(side)).collect();
+        let sides: Vec<_> =
+            self.copied(node, |builder| node.content().map(|side| builder.head(side)).collect());
         let notes = self.notes(node);
         for (head, body) in sides.iter().zip(sides.iter().rev()) {
             self.check_head(head);

@@ -31,6 +31,8 @@ struct Builder<'t, 'l> {
     variables: Variables<'t>,
     /// Whether free variables are asked for, not universal.
     querying: bool,
+    /// How many enclosing constructs copy or search what is being lowered.
+    copies: usize,
 }
 
 /// An open element that holds statements.
@@ -138,7 +140,13 @@ impl<'a> Lowering<'a> {
 
     fn builder<'t>(&mut self, statement: Node<'t>) -> Builder<'t, '_> {
         let variables = Variables::new(statement);
-        Builder { faults: &mut self.faults, skolems: &mut self.skolems, variables, querying: false }
+        Builder {
+            faults: &mut self.faults,
+            skolems: &mut self.skolems,
+            variables,
+            querying: false,
+            copies: 0,
+        }
     }
 }
 
@@ -189,6 +197,20 @@ impl<'t> Builder<'t, '_> {
             }
         };
         Some(Statement { kind, notes, at })
+    }
+
+    /// Lowers content that is then copied or searched. Without a bound, nesting would multiply that work.
+    fn copied<R: Default>(&mut self, node: Node<'t>, lower: impl FnOnce(&mut Self) -> R) -> R {
+        const MAX_COPIES: usize = 6;
+        if self.copies == MAX_COPIES {
+            let message = format!("ids and equivalences nest deeper than the limit of {MAX_COPIES}");
+            self.faults.error("limit", node.at(), message);
+            return R::default();
+        }
+        self.copies += 1;
+        let result = lower(self);
+        self.copies -= 1;
+        result
     }
 
     fn check_id(&mut self, id: Option<&Term>) {

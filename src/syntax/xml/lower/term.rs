@@ -23,7 +23,11 @@ fn list_cell(node: Node<'_>) -> Option<[Node<'_>; 2]> {
         node.children().map(|child| if child.tag() == Tag::Op { child.inner() } else { child });
     let (name, head, tail) = (children.next()?, children.next()?, children.next()?);
     let is_plain = |node: Node<'_>| node.attributes().next().is_none();
-    let is_argument = |node: Node<'_>| node.tag() != Tag::Slot && !node.tag().is_wrapper();
+    let is_argument = |node: Node<'_>| {
+        node.tag() != Tag::Slot
+            && !node.tag().is_wrapper()
+            && !matches!(reserved(node), Some("rest" | "slot-rest"))
+    };
     let is_cell = node.tag() == Tag::Cterm && name.tag() == Tag::Name && name.text() == "[|]";
     (is_cell
         && children.next().is_none()
@@ -78,15 +82,18 @@ impl<'t> Builder<'t, '_> {
     pub(super) fn notes(&mut self, node: Node<'t>) -> Vec<Note> {
         let mut notes = self.attribute_notes(node);
         for header in node.children().take_while(|child| child.tag().is_header()) {
-            notes.push(note(
-                if header.tag() == Tag::Oid { "oid" } else { "degree" },
-                self.term(header.inner()),
-            ));
+            let key = if header.tag() == Tag::Oid { "oid" } else { "degree" };
+            notes.push(note(key, self.copied(header, |builder| builder.term(header.inner()))));
         }
         notes
     }
 
+    #[inline]
     pub(super) fn attribute_notes(&self, node: Node<'t>) -> Vec<Note> {
+        if node.attributes().next().is_none() { Vec::new() } else { self.stated_notes(node) }
+    }
+
+    fn stated_notes(&self, node: Node<'t>) -> Vec<Note> {
         let closure = if self.querying { "existential" } else { "universal" };
         let mut notes = Vec::new();
         for (attribute, text) in node.attributes() {

@@ -4,13 +4,16 @@ mod entities;
 mod malformed;
 mod scan;
 
+use std::thread;
+
+use parking_lot::Mutex;
 use roxmltree::{NodeType, ParsingOptions};
 
 use crate::diagnostic::Position;
 use scan::{Piece, Scanner};
 
-/// Small enough for a piece and its tree to stay in the processor's cache.
-pub(super) const PIECE_BYTES: usize = 64 << 10;
+/// Small enough for a piece and its tree to stay in the processor's cache, and large enough to be worth a thread.
+pub(super) const PIECE_BYTES: usize = 256 << 10;
 
 /// What stops the parse: a malformed text, or an exceeded limit.
 pub(super) struct Fault {
@@ -85,18 +88,65 @@ pub(super) trait Handler {
     fn instruction(&mut self, target: &str, value: &str, at: Position);
 }
 
+/// While `handler` takes one piece, another thread parses the next. A document of one piece starts no thread.
 pub(super) fn parse(text: &str, piece_bytes: usize, handler: &mut impl Handler) -> Result<(), Fault> {
-    let (mut scanner, mut cursor, mut piece) = (Scanner::new(text), Cursor::new(text), Piece::default());
-    loop {
-        scanner.next_piece(&mut piece, piece_bytes)?;
-        let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
-        let document = roxmltree::Document::parse_with_options(&piece.text, options)
-            .map_err(|error| malformed::fault(&error, &piece, text))?;
-        walk(&document, &mut Places { cursor: &mut cursor, piece: &piece }, handler);
+    let (mut scanner, mut cursor) = (Scanner::new(text), Cursor::new(text));
+    let mut deliver =
+        |(document, piece): Parsed<'_>| walk(&document, &mut Places { cursor: &mut cursor, piece }, handler);
+    // A tree borrows its piece, so two pieces take turns.
+    let (mut even, mut odd) = (Piece::default(), Piece::default());
+    let mut current = parse_piece(&mut scanner, &mut even, piece_bytes, text)?;
+    while !scanner.is_done() {
+        let next = alongside(|| parse_piece(&mut scanner, &mut odd, piece_bytes, text), || deliver(current))?;
         if scanner.is_done() {
+            deliver(next);
             return Ok(());
         }
+        current = alongside(|| parse_piece(&mut scanner, &mut even, piece_bytes, text), || deliver(next))?;
     }
+    deliver(current);
+    Ok(())
+}
+
+type Parsed<'a> = (roxmltree::Document<'a>, &'a Piece);
+
+fn parse_piece<'a>(
+    scanner: &mut Scanner<'_>,
+    piece: &'a mut Piece,
+    size: usize,
+    text: &str,
+) -> Result<Parsed<'a>, Fault> {
+    scanner.next_piece(piece, size)?;
+    let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
+    match roxmltree::Document::parse_with_options(&piece.text, options) {
+        Ok(document) => Ok((document, piece)),
+        Err(error) => Err(malformed::fault(&error, piece, text)),
+    }
+}
+
+/// Runs `there` on another thread while `here` runs, or afterwards if no thread has taken it by then.
+fn alongside<R: Send>(
+    there: impl FnOnce() -> Result<R, Fault> + Send,
+    here: impl FnOnce(),
+) -> Result<R, Fault> {
+    let job = Mutex::new(Some(there));
+    let run = || {
+        let job = job.lock().take();
+        job.map(|job| job())
+    };
+    thread::scope(|scope| {
+        let worker = thread::Builder::new().spawn_scoped(scope, run);
+        here();
+        // Exactly one of the two takes the job, so only a panic in the worker leaves no result.
+        run().or_else(|| worker.ok()?.join().ok()?).unwrap_or_else(|| {
+            Err(Fault {
+                code: "malformed-xml",
+                offset: 0,
+                message: "the XML parser failed".into(),
+                help: None,
+            })
+        })
+    })
 }
 
 fn walk(document: &roxmltree::Document<'_>, places: &mut Places<'_, '_>, handler: &mut impl Handler) {

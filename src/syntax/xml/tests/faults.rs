@@ -184,6 +184,17 @@ fn external_entities_are_refused_and_an_external_dtd_is_passed_over() {
 }
 
 #[test]
+fn equivalences_inside_each_other_cannot_double_without_end() {
+    let nested = (0..40).fold("Ind'a'".to_owned(), |inner, _| {
+        format!("Reify(Equivalent(Atom(Rel'p' {inner}) Atom(Rel'q')))")
+    });
+    invalid(&[(
+        &format!("Atom(Rel'p' {nested})"),
+        "1:248 limit: ids and equivalences nest deeper than the limit of 6",
+    )]);
+}
+
+#[test]
 fn each_limit_is_named() {
     let laughs: String =
         (1..9).map(|n| format!("<!ENTITY e{n} '{}'>", format!("&e{};", n - 1).repeat(10))).collect();

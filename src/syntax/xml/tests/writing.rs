@@ -99,6 +99,14 @@ fn what_ruleml_cannot_say_takes_a_reserved_form() {
         ("p(G) :- G.", r#"Implies(head(Atom(Rel'p' Var'G')) body(Atom(Rel[uri="urn:eca:term"]'' Var'G')))"#),
         ("p(a@{by: me}).", r#"Atom(Rel'p' Cterm(Ctor[uri="urn:eca:term"]'' Ind'a' slot(Ind'by' Ind'me')))"#),
         ("p([a|b]).", r#"Atom(Rel'p' Plex(Ind'a' Cterm(Ctor[uri="urn:eca:rest"]'' Ind'b')))"#),
+        (
+            ":- begin. a. @{k: v} :- end.",
+            r#"Atom(Rel[uri="urn:eca:begin"]'') Atom(Rel'a') Atom(Rel[uri="urn:eca:end"]'' slot(Ind'k' Ind'v'))"#,
+        ),
+        (
+            "p('[|]'(a | b)).",
+            r#"Atom(Rel'p' Cterm(Ctor'[|]' Ind'a' Cterm(Ctor[uri="urn:eca:rest"]'' Ind'b')))"#,
+        ),
         ("% -- a --\np.", "{<?eca-comment -- a -- ?>} Atom(Rel'p')"),
         ("% -- why?> --\np.", r#"{<?eca-comment "-- why?\x3e\ --"?>} Atom(Rel'p')"#),
     ]);

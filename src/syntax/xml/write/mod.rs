@@ -96,7 +96,9 @@ fn reads_as(xml: String, expected: &[&Statement]) -> bool {
 /// The document as ECA-RuleML.
 pub(crate) fn write_document(document: &Document) -> String {
     let writer = Writer { idioms: ECA_RULEML.grammar().ok() };
-    let mut output = Output { writer, page: Page::default(), in_assert: false, groups: Vec::new() };
+    let plain_ends = plain_ends(&document.statements).into_iter();
+    let mut output =
+        Output { writer, plain_ends, page: Page::default(), in_assert: false, groups: Vec::new() };
     output.page.event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)));
     let is_comment = |statement: &Statement| matches!(statement.kind, StatementKind::Comment(_));
     // Each run is some comments and the statement after them.
@@ -118,8 +120,28 @@ pub(crate) fn write_document(document: &Document) -> String {
     output.page.text + "\n"
 }
 
+/// For each group in order, whether its end has no notes, as an end tag has none.
+fn plain_ends(statements: &[Statement]) -> Vec<bool> {
+    let (mut plain, mut open) = (Vec::new(), Vec::new());
+    for statement in statements {
+        match statement.kind {
+            StatementKind::Begin(_) => {
+                open.push(plain.len());
+                plain.push(true);
+            }
+            StatementKind::End => {
+                open.pop().into_iter().for_each(|group| plain[group] = statement.notes.is_empty())
+            }
+            _ => {}
+        }
+    }
+    plain
+}
+
 struct Output {
     writer: Writer,
+    /// `plain_ends` for the groups still to come.
+    plain_ends: std::vec::IntoIter<bool>,
     page: Page,
     /// Whether an `<Assert>` is open that stands for no group.
     in_assert: bool,
@@ -167,6 +189,7 @@ impl Output {
 
     fn begin(&mut self, run: &[Statement], begin: &Statement, id: Option<&Term>, next: Option<&Statement>) {
         let name = if self.groups.is_empty() { "Assert" } else { "And" };
+        let has_plain_end = self.plain_ends.next() == Some(true);
         // An element without statements would read as an import, and one that says nothing as no group at all.
         let has_content = next.is_some_and(|next| next.kind != StatementKind::End);
         let element = self.writer.labelled(Element::new(name, []), id, &begin.notes).filter(|element| {
@@ -176,7 +199,9 @@ impl Output {
             page.close(name);
             let fact = Statement::clause(None, Term::atom("p"), None, begin.at);
             let xml = if name == "And" { format!("<Assert>{}</Assert>", page.text) } else { page.text };
-            has_content && reads_as(xml, &[begin, &fact, &Statement::new(StatementKind::End, begin.at)])
+            has_content
+                && has_plain_end
+                && reads_as(xml, &[begin, &fact, &Statement::new(StatementKind::End, begin.at)])
         });
         self.set_assert(element.is_none());
         self.comments(run);
