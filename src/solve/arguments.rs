@@ -21,6 +21,39 @@ impl Machine {
         }
     }
 
+    /// An integer, or `None` for an unbound argument.
+    pub(super) fn optional_integer(&mut self, cell: Cell) -> Faulty<Option<i64>> {
+        if self.heap.resolve(cell).is_var() { Ok(None) } else { self.integer(cell).map(Some) }
+    }
+
+    /// An integer that is not negative.
+    pub(super) fn natural(&mut self, cell: Cell) -> Faulty<usize> {
+        let value = self.integer(cell)?;
+        usize::try_from(value).map_err(|_| Fault::type_error("not_less_than_zero", Term::int(value)))
+    }
+
+    /// The error for an argument of the right type that is not in `domain`.
+    #[cold]
+    pub(super) fn outside_domain(&mut self, domain: &str, found: Cell) -> Box<Fault> {
+        self.heap.raise(found).map_or_else(Into::into, |found| Fault::domain_error(domain, found))
+    }
+
+    /// To be called before building `count` things of `bytes` each. Small things are left to the periodic check.
+    pub(super) fn reserve(&self, count: usize, bytes: usize) -> Faulty<()> {
+        let total = count.saturating_mul(bytes);
+        if total > 1024 { self.check_budget(total) } else { Ok(()) }
+    }
+
+    pub(super) fn unify_list(&mut self, cell: Cell, items: &[Cell]) -> Faulty<bool> {
+        self.reserve(items.len(), 2 * size_of::<Cell>())?;
+        let list = self.heap.new_list(items);
+        Ok(self.heap.unify(cell, list))
+    }
+
+    pub(super) fn unify_count(&mut self, cell: Cell, count: usize) -> bool {
+        self.heap.unify(cell, Cell::int(count as i64))
+    }
+
     /// The text of an atom or a string.
     pub(super) fn text(&mut self, cell: Cell) -> Faulty<Symbol> {
         match self.heap.resolve(cell).symbol_id() {

@@ -2,7 +2,15 @@
 //!
 //! A name that starts with `$` is hidden: only the library's own rules can call it.
 
+mod characters;
 mod control;
+mod format;
+mod lists;
+mod output;
+mod solutions;
+mod spelling;
+mod terms;
+mod text;
 mod time;
 mod updates;
 
@@ -28,6 +36,12 @@ type Natives = &'static [(&'static str, usize, Native)];
 
 const FAMILIES: &[(Natives, &str)] = &[
     (control::NATIVES, include_str!("control.eca")),
+    (characters::NATIVES, ""),
+    (output::NATIVES, ""),
+    (lists::NATIVES, include_str!("lists.eca")),
+    (solutions::NATIVES, include_str!("solutions.eca")),
+    (terms::NATIVES, include_str!("terms.eca")),
+    (text::NATIVES, include_str!("text.eca")),
     (time::NATIVES, include_str!("time.eca")),
     (updates::NATIVES, include_str!("updates.eca")),
 ];
