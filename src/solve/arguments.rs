@@ -29,7 +29,7 @@ impl Machine {
     /// An integer that is not negative.
     pub(super) fn natural(&mut self, cell: Cell) -> Faulty<usize> {
         let value = self.integer(cell)?;
-        usize::try_from(value).map_err(|_| Fault::type_error("not_less_than_zero", Term::int(value)))
+        usize::try_from(value).map_err(|_| Fault::domain_error("not_less_than_zero", Term::int(value)))
     }
 
     /// The error for an argument of the right type that is not in `domain`.

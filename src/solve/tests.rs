@@ -1,6 +1,7 @@
 //! Goals beside their answers.
 
 mod control;
+mod library;
 mod updates;
 
 use std::sync::Arc;

@@ -145,7 +145,7 @@ fn scaled(value: i64, decimals: usize, groups_thousands: bool) -> String {
     text
 }
 
-/// As C's `%e`, `%f` and `%g`, except that `~f` rounds a half away from zero.
+/// As C's `%e`, `%f` and `%g`.
 fn real(number: Number, letter: char, decimals: usize) -> String {
     let value = number.to_f64();
     let precision = if letter == 'g' { decimals.saturating_sub(1) } else { decimals };
@@ -158,12 +158,7 @@ fn real(number: Number, letter: char, decimals: usize) -> String {
     match (letter, number) {
         ('f', Number::Int(whole)) if decimals == 0 => whole.to_string(),
         ('f', Number::Int(whole)) => format!("{whole}.{}", "0".repeat(decimals)),
-        ('f', _) => {
-            let is_tie = (value * 2_f64.powi(decimals as i32 + 1)).abs() % 2.0 == 1.0;
-            let nudged =
-                f64::from_bits(value.to_bits() + u64::from(is_tie && decimals < 10 && value.abs() < 1e6));
-            format!("{:.decimals$}", if decimals == 0 { value.round() } else { nudged })
-        }
+        ('f', _) => format!("{value:.decimals$}"),
         ('e', _) => format!("{mantissa}e{exponent:+03}"),
         _ if (-4..=precision as i64).contains(&exponent) => {
             trimmed(&format!("{value:.0$}", (precision as i64 - exponent) as usize))
