@@ -2,9 +2,13 @@
 
 mod attach;
 mod cli;
+#[cfg(feature = "daemon")]
+mod daemon;
 mod diagnostic;
+mod engine;
 mod ir;
 mod kb;
+mod react;
 mod solve;
 mod syntax;
 mod term;
@@ -15,6 +19,8 @@ pub use attach::{
 #[doc(hidden)]
 pub use cli::run as run_command_line;
 pub use diagnostic::{Diagnostic, Position, Severity};
+pub use engine::{Answer, Engine, Error, Message, Notice, Options, Receipt};
 pub use ir::Document;
+pub use react::{Firing, FiringOutcome};
 pub use syntax::{Event, Format, Read, ReadError};
 pub use term::{ParseTimestampError, Term, Timestamp};

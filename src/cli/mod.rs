@@ -2,6 +2,11 @@
 
 mod check;
 mod convert;
+mod query;
+mod replay;
+#[cfg(feature = "daemon")]
+mod run;
+mod session;
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -15,6 +20,10 @@ use clap::Parser;
 enum Command {
     Check(check::Arguments),
     Convert(convert::Arguments),
+    Query(query::Arguments),
+    Replay(replay::Arguments),
+    #[cfg(feature = "daemon")]
+    Run(run::Arguments),
 }
 
 const EXIT_CODES: &str = "Exit codes: 0 yes, 1 no (such as an invalid document), 2 could not run.";
@@ -47,6 +56,10 @@ pub fn run() -> ExitCode {
     let result = match Command::parse() {
         Command::Check(arguments) => check::run(&arguments),
         Command::Convert(arguments) => convert::run(&arguments),
+        Command::Query(arguments) => query::run(&arguments),
+        Command::Replay(arguments) => replay::run(&arguments),
+        #[cfg(feature = "daemon")]
+        Command::Run(arguments) => run::run(&arguments),
     };
     match result {
         Ok(Outcome::Yes) => ExitCode::SUCCESS,
@@ -67,6 +80,11 @@ fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Fai
         }
         _ => Ok(()),
     }
+}
+
+/// Spares a process that is about to end the freeing of a rule base, clause by clause.
+fn leave_to_the_system(engine: crate::Engine) {
+    std::mem::forget(engine);
 }
 
 /// Writes a line to standard error. If that fails, there is nowhere left to say so.

@@ -88,6 +88,23 @@ impl Statement {
     }
 }
 
+impl Statement {
+    /// The terms that say what the statement means, without its label and notes.
+    pub(crate) fn terms(&self) -> impl Iterator<Item = &Term> {
+        let terms = match &self.kind {
+            StatementKind::Clause(clause) => {
+                [Some(&clause.head), clause.body.as_ref(), None, None, None, None]
+            }
+            StatementKind::Reaction(rule) => rule.parts().map(Option::as_ref),
+            StatementKind::Directive(goal) | StatementKind::Query(goal) => {
+                [Some(goal), None, None, None, None, None]
+            }
+            _ => [None; 6],
+        };
+        terms.into_iter().flatten()
+    }
+}
+
 impl PartialEq for Statement {
     fn eq(&self, other: &Self) -> bool {
         self.kind == other.kind && self.notes == other.notes

@@ -52,9 +52,9 @@ pub(crate) trait Watch: Any + Send + Sync {
 
 /// What has happened since the constraints last held.
 #[derive(Clone)]
-struct Checked {
-    watch: Arc<dyn Watch>,
-    changes: Arc<Vec<Change>>,
+pub(crate) struct Checked {
+    pub watch: Arc<dyn Watch>,
+    pub changes: Arc<Vec<Change>>,
 }
 
 fn remove_from<K: Hash + Eq + Clone>(map: &mut Map<K, ClauseList>, key: &K, clause: &Clause) {
@@ -103,8 +103,8 @@ impl Kb {
     }
 
     /// The changes since the constraints last held; `None` if they are not known to have held.
-    pub(crate) fn unchecked(&self) -> Option<(Arc<dyn Watch>, Arc<Vec<Change>>)> {
-        self.checked.clone().map(|checked| (checked.watch, checked.changes))
+    pub(crate) fn unchecked(&self) -> Option<Checked> {
+        self.checked.clone()
     }
 
     /// Gives `clause` its place after all others, or before them.

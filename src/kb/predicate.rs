@@ -14,7 +14,8 @@ const MAX_INDEXES: usize = 12;
 
 #[derive(Clone)]
 pub(crate) struct Predicate {
-    pub name: Symbol,
+    /// Keeps the id in the predicate's key from being reused.
+    _name: Symbol,
     pub clauses: ClauseList,
     /// Those of `clauses` that are rules or hold variables.
     pub general: ClauseList,
@@ -53,7 +54,13 @@ impl Index {
 
 impl Predicate {
     pub(super) fn new(name: Symbol) -> Self {
-        Self { name, clauses: ClauseList::Empty, general: ClauseList::Empty, stamp: 0, indexes: Vec::new() }
+        Self {
+            _name: name,
+            clauses: ClauseList::Empty,
+            general: ClauseList::Empty,
+            stamp: 0,
+            indexes: Vec::new(),
+        }
     }
 
     pub(super) fn insert(&mut self, clause: &Clause) {

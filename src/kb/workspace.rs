@@ -188,10 +188,14 @@ impl Workspace {
     }
 
     pub(crate) fn changes_since(&self, savepoint: Savepoint) -> impl Iterator<Item = &Change> {
-        self.log.iter().skip(savepoint.entries).filter_map(|entry| match entry {
+        self.log.get(savepoint.entries..).into_iter().flatten().filter_map(|entry| match entry {
             Entry::Changed { change, .. } => Some(change),
             _ => None,
         })
+    }
+
+    pub(crate) fn has_messages_since(&self, savepoint: Savepoint) -> bool {
+        self.log.get(savepoint.entries..).into_iter().flatten().any(|entry| matches!(entry, Entry::Sent(_)))
     }
 
     /// `commit(Id)`.

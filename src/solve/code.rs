@@ -20,10 +20,9 @@ pub(super) const SCRATCH: Register = Register::MAX;
 
 // The instructions that every machine starts with.
 pub(super) const FAIL: Pc = 0;
-pub(super) const PROCEED: Pc = 1;
-pub(super) const SOLVED: Pc = 2;
-pub(super) const EXHAUSTED: Pc = 3;
-pub(super) const RESUME: Pc = 4;
+pub(super) const SOLVED: Pc = 1;
+pub(super) const EXHAUSTED: Pc = 2;
+pub(super) const RESUME: Pc = 3;
 
 /// A variable inside a term that is matched or built.
 #[derive(Clone, Copy, Debug)]
@@ -204,7 +203,7 @@ pub(super) struct Code {
 impl Default for Code {
     fn default() -> Self {
         Self {
-            instrs: vec![Instr::Fail, Instr::Proceed, Instr::Solved, Instr::Exhausted, Instr::Resume],
+            instrs: vec![Instr::Fail, Instr::Solved, Instr::Exhausted, Instr::Resume],
             templates: Vec::new(),
             switches: Vec::new(),
             links: Links::default(),

@@ -99,7 +99,7 @@ fn describe_error(formal: &Term) -> Option<String> {
         ("permission_error", [action, kind, culprit]) => {
             format!("cannot {} the {} {}", words(action), words(kind), brief(culprit))
         }
-        (kind, [message]) if kind.ends_with("_error") => message.as_text()?.into(),
+        (kind, [.., message]) if kind.ends_with("_error") => message.as_text()?.into(),
         _ => return None,
     })
 }

@@ -33,6 +33,7 @@ struct Probe {
     pair: Packed,
     /// Whether more facts for the literal can only mean more solutions.
     is_monotone: bool,
+    narrows: bool,
     /// The literal is the library's, so a clause for it replaces its whole meaning.
     is_library: bool,
 }
@@ -41,6 +42,8 @@ struct Probe {
 #[derive(Clone, Copy)]
 pub(crate) struct Reach {
     probe: usize,
+    /// Whether the instance binds anything, and so is less than the whole goal.
+    pub narrows: bool,
     pub may_gain: bool,
     pub may_lose: bool,
     /// Every new solution uses the added fact at this probe, so the machine may focus on it.
@@ -72,6 +75,8 @@ impl Impact {
             let kept = heap.list_prefix(values).0.into_iter().zip(&seedable);
             let values: Vec<Cell> =
                 kept.map(|(value, &seedable)| if seedable { value } else { heap.new_var() }).collect();
+            let linked = heap.variables(literal);
+            probe.narrows = values.iter().any(|value| !value.is_var() || linked.contains(value));
             let values = heap.new_list(&values);
             let pair = heap.new_compound(known::COLON, &[literal, values]);
             heap.pack(pair).into_iter().for_each(|pair| probe.pair = pair);
@@ -107,7 +112,8 @@ impl Impact {
         {
             let (may_gain, may_lose) =
                 (change.added || !probe.is_monotone, !change.added || !probe.is_monotone);
-            let reach = Reach { probe: index, may_gain, may_lose, may_focus: !may_lose };
+            let reach =
+                Reach { probe: index, narrows: probe.narrows, may_gain, may_lose, may_focus: !may_lose };
             let mark = heap.mark();
             found.extend(self.seed(heap, reach, &change.clause, &[]).then_some(reach));
             heap.restore(mark);
@@ -228,7 +234,14 @@ impl Unfolding<'_> {
         };
         let pair = self.heap.new_compound(known::COLON, &[literal, self.values]);
         match self.heap.pack(pair) {
-            Ok(pair) => self.impact.probes.push(Probe { functor, pattern, pair, is_monotone, is_library }),
+            Ok(pair) => self.impact.probes.push(Probe {
+                functor,
+                pattern,
+                pair,
+                is_monotone,
+                narrows: false,
+                is_library,
+            }),
             Err(_) => self.impact.is_opaque = true,
         }
     }

@@ -10,7 +10,7 @@ use rustc_hash::FxHashSet;
 
 use super::fault::Faulty;
 use super::{Impact, Machine};
-use crate::kb::{Change, Clause, Pattern, Patterns, Watch};
+use crate::kb::{Change, Checked, Clause, Pattern, Patterns, Watch};
 use crate::term::{Block, Cell, Functor, Heap, Packed, SymbolId, Term, known};
 
 pub(super) const INTEGRITY: Functor = Functor::new(known::INTEGRITY, 1);
@@ -120,7 +120,7 @@ impl Machine {
         let outdates = |change: &Change| {
             GUARDS.contains(&change.clause.functor) || Impact::is_outdated_by(&change.clause)
         };
-        if let Some((watch, changes)) = self.workspace.kb().unchecked()
+        if let Some(Checked { watch, changes }) = self.workspace.kb().unchecked()
             && !changes.iter().any(outdates)
             && let Ok(guards) = (watch as Arc<dyn Any + Send + Sync>).downcast::<Guards>()
         {

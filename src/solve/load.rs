@@ -48,7 +48,10 @@ impl Loader {
                 self.store(machine, rule.label.as_ref(), term, statement.at)
             }
             StatementKind::Directive(goal) => match goal.as_compound() {
-                Some(("initialization", [goal, ..])) => Ok(self.deferred.push(goal.clone())),
+                Some(("initialization", [goal, ..])) => {
+                    self.deferred.push(goal.clone());
+                    Ok(())
+                }
                 _ => self.run(machine, goal),
             },
             StatementKind::Begin(id) => {

@@ -64,6 +64,11 @@ pub(crate) fn indicator(functor: Functor) -> Term {
     Term::compound("/", vec![Kind::Atom(functor.name.symbol()).into(), Term::int(functor.arity.into())])
 }
 
+/// Whether the library's predicate of this name reads the clock.
+pub(crate) fn reads_clock(functor: Functor) -> bool {
+    library::public(functor).is_some_and(|entry| entry.reads_clock)
+}
+
 /// Whether `goal` holds a cut that reaches beyond it.
 pub(crate) fn cuts(block: &impl Block, goal: Cell) -> bool {
     let mut pending = vec![goal];

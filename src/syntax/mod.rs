@@ -97,16 +97,19 @@ impl Read {
     }
 }
 
-/// Gives `sink` each statement of `source`, whatever its format, as soon as it is read.
+/// Gives `sink` each statement of `source` as soon as it is read, with the file that its positions point into.
 ///
 /// If the result is not valid, the statements are only a part of the document and must not be used.
-pub(crate) fn read_statements(source: &Source, sink: &mut dyn FnMut(Statement)) -> Read {
+pub(crate) fn read_statements(source: &Source, sink: &mut dyn FnMut(&Arc<str>, Statement)) -> Read {
     let mut read = Read { diagnostics: Vec::new(), language: None, source: Arc::clone(&source.name) };
     match Format::of(&source.text) {
         Format::Eca => {
             read.language = Some("ECA-LP");
             for statement in text::Reader::new(&source.name, &source.text) {
-                statement.map_or_else(|fault| read.diagnostics.push(fault), &mut *sink);
+                statement.map_or_else(
+                    |fault| read.diagnostics.push(fault),
+                    |statement| sink(&source.name, statement),
+                );
             }
         }
         Format::Json => {
@@ -114,12 +117,15 @@ pub(crate) fn read_statements(source: &Source, sink: &mut dyn FnMut(Statement)) 
             match json::read(&source.name, &source.text) {
                 Ok(document) => {
                     read.source = document.source;
-                    document.statements.into_iter().for_each(sink);
+                    document.statements.into_iter().for_each(|statement| sink(&read.source, statement));
                 }
                 Err(faults) => read.diagnostics = faults,
             }
         }
-        Format::EcaRuleMl => (read.diagnostics, read.language) = xml::read(source, sink),
+        Format::EcaRuleMl => {
+            (read.diagnostics, read.language) =
+                xml::read(source, &mut |statement| sink(&source.name, statement))
+        }
     }
     read.diagnostics.extend(source.warning.clone().into_iter().chain(emptiness(source)));
     add_excerpts(&mut read.diagnostics, &source.text);
@@ -159,7 +165,7 @@ impl Document {
     pub fn check(path: impl AsRef<Path>) -> Result<Read, ReadError> {
         let path = path.as_ref();
         match Source::open(path) {
-            Ok(source) => Ok(read_statements(&source, &mut drop)),
+            Ok(source) => Ok(read_statements(&source, &mut |_, _| ())),
             Err(ReadError::Invalid(diagnostics)) => {
                 Ok(Read { diagnostics, language: None, source: path.to_string_lossy().into() })
             }
@@ -169,7 +175,7 @@ impl Document {
 
     fn from_source(source: &Source) -> Result<(Self, Vec<Diagnostic>), ReadError> {
         let mut statements = Vec::new();
-        let read = read_statements(source, &mut |statement| statements.push(statement));
+        let read = read_statements(source, &mut |_, statement| statements.push(statement));
         if !read.is_valid() {
             return Err(ReadError::Invalid(read.diagnostics));
         }

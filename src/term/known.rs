@@ -32,6 +32,8 @@ known! {
     ATTACHMENT = "$attachment",
     DATETIME = "datetime",
     ECA = "eca",
+    FIRED = "$fired",
+    DELIVERED = "$delivered",
     EQUALS = "=",
     RESULT = "$result",
     OPEN = "$open",

@@ -16,4 +16,4 @@ pub(crate) use symbol::Symbol;
 pub use time::{ParseTimestampError, Timestamp};
 pub(crate) use time::{Schedule, ScheduleError, Span};
 pub use tree::Term;
-pub(crate) use tree::{Deep, Kind, Note, Noted, Open, Terms, with_stack};
+pub(crate) use tree::{Deep, Kind, Note, Open, with_stack};

@@ -66,6 +66,11 @@ impl Packed {
         &self.symbols
     }
 
+    /// Roughly the memory that the term takes.
+    pub(crate) fn bytes(&self) -> usize {
+        size_of::<Self>() + size_of_val(&*self.cells)
+    }
+
     pub(crate) fn has_variables(&self) -> bool {
         self.cells.iter().any(|cell| cell.is_var())
     }

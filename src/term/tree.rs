@@ -315,6 +315,18 @@ impl Term {
         }
     }
 
+    /// The arguments of a compound term, or the items of a list.
+    pub(crate) fn into_items(self) -> Vec<Self> {
+        match self.kind {
+            Kind::Compound(_, args) => args.into_inner(),
+            Kind::List(mut parts) => {
+                parts.pop();
+                parts.into_inner()
+            }
+            _ => Vec::new(),
+        }
+    }
+
     /// Calls `visit` on this term and each term inside it, notes included, in written order.
     pub(crate) fn walk<'a>(&'a self, mut visit: impl FnMut(&'a Self)) {
         let mut pending: smallvec::SmallVec<[&Self; 16]> = smallvec::smallvec![self];

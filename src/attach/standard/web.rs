@@ -13,7 +13,7 @@ use crate::attach::registry::Traits;
 use crate::attach::{AttachmentError, AttachmentErrorKind, Attachments, Call, Outcome};
 
 /// For the whole ping, redirects included.
-const TIMEOUT: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(5);
 const MAX_REDIRECTS: usize = 10;
 
 pub(super) fn register(attachments: &mut Attachments) {

@@ -119,8 +119,9 @@ fn take_bag(m: &mut Machine, &[list, tail, ..]: &Args) -> Faulty<bool> {
 fn call_attachment(m: &mut Machine, class: Cell, call: Cell) -> Faulty<Vec<Term>> {
     let class = m.text(class)?.to_string();
     let Some((method, args)) = m.heap.parts(call) else { return Err(m.wrong_type("method", call)) };
-    let args = m.heap.new_list(&args.to_vec());
-    let args = m.heap.pack(args)?.to_term().as_list().unwrap_or_default().to_vec();
+    let args = args.to_vec();
+    let args = m.heap.new_list(&args);
+    let args = m.heap.pack(args)?.to_term().into_items();
     let method = method.name.symbol().to_string();
     m.host.attachment(AttachmentCall { class, method, args, clock: m.clock, deadline: m.budget.deadline })
 }

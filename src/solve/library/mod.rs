@@ -68,7 +68,8 @@ pub(crate) struct Entry {
     /// Its result may depend on any clause.
     pub reads_everything: bool,
     is_hidden: bool,
-    pub name: Symbol,
+    /// Keeps the id in the entry's key from being reused.
+    _name: Symbol,
 }
 
 #[derive(Default)]
@@ -109,7 +110,7 @@ impl Library {
             reads_everything: false,
             is_hidden: name.starts_with('$')
                 && !matches!(name.id(), known::ATTACHMENT | known::RESULT | known::ASSUMING),
-            name,
+            _name: name,
         })
     }
 
@@ -163,8 +164,12 @@ mod tests {
             assert_eq!(faults, []);
         }
         for (functor, entry) in &LIBRARY.0 {
-            assert!(entry.is_protected || !matches!(entry.definition, Definition::Control), "{}", entry.name);
-            assert!(!entry.is_protected || functor.name.is_known(), "{}", entry.name);
+            assert!(
+                entry.is_protected || !matches!(entry.definition, Definition::Control),
+                "{}",
+                entry._name
+            );
+            assert!(!entry.is_protected || functor.name.is_known(), "{}", entry._name);
         }
     }
 }

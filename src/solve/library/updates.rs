@@ -130,10 +130,14 @@ fn undo(m: &mut Machine, args: &Args) -> Faulty<bool> {
     Ok(true)
 }
 
-/// Whether the guards hold, and then also with the clauses and test cases of each file added.
+/// Whether the guards hold, and then also with the clauses and test cases of each file, or a test case as a term, added.
 fn passes(m: &mut Machine, &[files, ..]: &Args) -> Faulty<bool> {
     let mut holds = m.violation()?.is_none();
     for file in m.list(files)? {
+        if file.is_compound() {
+            holds &= assuming(m, file, |m| Ok(m.violation()?.is_none()))?;
+            continue;
+        }
         let (path, before) = (m.text(file)?, m.workspace.savepoint());
         let violation = m.add_file(&path).and_then(|()| m.violation());
         m.undo(before);
@@ -190,7 +194,7 @@ fn consume_by_policy(m: &mut Machine, args: &Args) -> Faulty<bool> {
         "all" => return consume(m, args),
         _ => return Err(Fault::domain_error("first, last or all", Term::atom(&policy))),
     };
-    chosen.into_iter().for_each(|occurrence| drop(m.remove_clause(occurrence)));
+    chosen.into_iter().for_each(|occurrence| _ = m.remove_clause(occurrence));
     Ok(true)
 }
 

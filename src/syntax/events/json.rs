@@ -27,11 +27,6 @@ impl<R: BufRead> EventReader<R> {
     pub(crate) fn new(file: Arc<str>, input: R) -> Self {
         Self { file, lines: Some(Lines::new(input)), line: 0 }
     }
-
-    /// The number of the last line read.
-    pub(crate) fn line(&self) -> u32 {
-        self.line
-    }
 }
 
 impl<R: BufRead> Iterator for EventReader<R> {

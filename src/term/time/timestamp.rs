@@ -61,10 +61,6 @@ impl Timestamp {
     }
 
     /// The microsecond nearest to `seconds`, spelled as a number.
-    pub(crate) fn from_float(seconds: f64) -> Option<Self> {
-        seconds::scale_float(seconds, SECOND).map(Self::from_micros)
-    }
-
     pub(crate) const fn micros(self) -> i64 {
         self.micros
     }
@@ -82,6 +78,10 @@ impl Timestamp {
     }
 
     /// Keeps the spelling.
+    pub(crate) const fn spelled_as(self, other: Self) -> Self {
+        if other.is_date() { self.as_date() } else { self.as_number() }
+    }
+
     pub(crate) fn checked_add(self, span: Span) -> Option<Self> {
         Some(Self { micros: self.micros.checked_add(span.micros())?, ..self })
     }

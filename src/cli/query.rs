@@ -1,0 +1,42 @@
+//! `eca query`
+
+use super::session::{GOAL, Output, Rules, parse_goal};
+use super::{Failure, Outcome};
+use crate::engine::Query;
+use crate::{Engine, Timestamp};
+
+/// Answer a goal, or the documents' own queries
+#[derive(clap::Args)]
+#[command(after_help = "Example: eca query samples/bank/bank.eca --goal 'balance(Who, Amount)'")]
+pub(super) struct Arguments {
+    /// The goal, in ECA-LP text
+    #[arg(long, short, allow_hyphen_values = true)]
+    goal: Option<String>,
+    #[command(flatten)]
+    rules: Rules,
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
+    let goal = arguments.goal.as_deref().map(parse_goal).transpose()?;
+    Output::with(false, |output| {
+        let mut engine = Engine::new(arguments.rules.options(output, Timestamp::now())?);
+        let (mut outcomes, mut last) = (Vec::new(), Vec::new());
+        let mut ask = |engine: &mut Engine, query: &Query| {
+            output.answer(engine, &query.goal, &query.file).map(|outcome| outcomes.push(outcome))
+        };
+        for file in &arguments.rules.files {
+            last.extend(engine.load_file_asking(file, if goal.is_none() { Some(&mut ask) } else { None })?);
+        }
+        last.extend(goal.map(|goal| Query { goal, file: GOAL.into() }));
+        engine.run_bare_actions()?;
+        last.iter().try_for_each(|query| ask(&mut engine, query))?;
+        super::leave_to_the_system(engine);
+        match outcomes.as_slice() {
+            [] => {
+                Err(Failure::new("nothing to answer: the documents have no query, so give one with --goal"))
+            }
+            all if all.contains(&Outcome::No) => Ok(Outcome::No),
+            _ => Ok(Outcome::Yes),
+        }
+    })
+}

@@ -1,0 +1,171 @@
+//! The facade: a rule base on a virtual clock, which only its caller moves.
+
+mod error;
+mod intake;
+mod load;
+mod options;
+mod query;
+#[cfg(test)]
+mod tests;
+mod world;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::Instant;
+
+pub use error::Error;
+pub use intake::Receipt;
+pub(crate) use intake::take_in;
+pub(crate) use load::Query;
+pub use options::{Message, Notice, Options};
+pub use query::Answer;
+pub(crate) use world::Shared;
+use world::World;
+
+use crate::diagnostic::Diagnostic;
+use crate::kb::{self, Origin};
+use crate::react::{Activity, Policy, Reactor, fire};
+use crate::solve::{Budget, Machine};
+use crate::syntax::ReadError;
+use crate::syntax::events::Event;
+use crate::term::{Span, Timestamp};
+
+/// A rule base and its events, on a virtual clock. The same calls always give the same outcome.
+///
+/// ```
+/// use eca_ruleml::{Document, Engine, Event, Options};
+///
+/// let rules = "eca(occurs(order(Item), _), in_stock(Item), add(shipments, shipped(Item))).  in_stock(tea).";
+/// let mut engine = Engine::new(Options::default());
+/// engine.load(&Document::parse("shop.eca", rules)?)?;
+/// engine.send(&Event::new("order(tea)".parse()?))?;
+/// assert_eq!(engine.query(&"shipped(Item)".parse()?)?[0].to_string(), "Item = tea");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Engine {
+    pub(crate) machine: Machine,
+    pub(crate) reactor: Reactor,
+    pub(crate) shared: Arc<Shared>,
+    clock: Timestamp,
+}
+
+impl Shared {
+    /// `may_retry` tells whether the machine's firings can meet a conflict, and so run again.
+    pub(crate) fn machine(self: &Arc<Self>, interrupt: Arc<AtomicBool>, may_retry: bool) -> Machine {
+        let budget =
+            Budget { deadline: None, memory: self.options.memory, interrupt: Arc::clone(&interrupt) };
+        Machine::new(Box::new(World::new(Arc::clone(self), interrupt, may_retry)), budget)
+    }
+
+    pub(crate) fn policy(&self) -> Policy {
+        Policy { timeout: self.options.firing_timeout, describes: self.options.describes_firings }
+    }
+
+    /// Tells the observer what a commit did.
+    pub(crate) fn publish(&self, activity: Activity, messages: &[kb::Message]) {
+        activity.problems.into_iter().for_each(|problem| self.notify(Notice::Problem(problem)));
+        activity.firings.into_iter().for_each(|firing| self.notify(Notice::Firing(firing)));
+        for message in messages {
+            if let Ok([to, content]) = <[_; 2]>::try_from(message.to_term().into_items()) {
+                self.notify(Notice::Message(Message { to, content }));
+            }
+        }
+    }
+}
+
+impl Engine {
+    /// An engine without rules.
+    pub fn new(options: Options) -> Self {
+        let tick = Span::from_micros(Span::from_duration(options.tick).map_or(i64::MAX, Span::micros).max(1));
+        let (clock, reactor) = (options.start, Reactor::new(options.start, tick, options.chain_budget));
+        let shared = Arc::new(Shared { options, folders: Default::default() });
+        Self { machine: shared.machine(Arc::default(), false), reactor, shared, clock }
+    }
+
+    /// The clock.
+    pub fn now(&self) -> Timestamp {
+        self.clock
+    }
+
+    /// Runs the rules that have been woken, and those that they wake, until none is left. No time passes.
+    ///
+    /// A rule that throws or times out is a [`Notice::Problem`]. A chain over its budget is stopped, and is an error.
+    pub fn settle(&mut self) -> Result<(), Error> {
+        self.activate()?;
+        let (policy, mut runaway) = (self.shared.policy(), None);
+        self.machine.clock = self.clock;
+        while let Some(job) = self.reactor.next_job() {
+            let Ok(job) = job.map_err(|problem| runaway = Some(problem)) else { continue };
+            let mut activity = fire(&mut self.machine, &job, policy);
+            let delta = self.machine.workspace.take_delta();
+            let problems =
+                self.reactor.finish(job, &activity, self.machine.workspace.kb(), &delta.changes, self.clock);
+            activity.problems.extend(problems);
+            self.shared.publish(activity, &delta.messages);
+        }
+        runaway.map_or(Ok(()), |problem| Err(problem.into()))
+    }
+
+    /// Moves the clock to the event's time, unless that has passed, delivers the event, and settles.
+    /// Timers that are due at that very time wait for [`Engine::advance_to`], so they follow its events.
+    pub fn send(&mut self, event: &Event) -> Result<Receipt, Error> {
+        let time = event.time.unwrap_or(self.clock);
+        self.run_timers(|due| due < time)?;
+        self.clock = if time >= self.clock { time } else { self.clock.spelled_as(time) };
+        self.machine.clock = self.clock;
+        let before = self.machine.workspace.savepoint();
+        let receipt = take_in(&mut self.machine, event).map_err(|fault| {
+            self.machine.undo(before);
+            error::diagnose(&fault, &Origin { file: "event".into(), at: Default::default() })
+        })?;
+        self.settle().map(|()| receipt)
+    }
+
+    /// Runs the timers that are due up to and including `time`, and leaves the clock there. It never goes back.
+    pub fn advance_to(&mut self, time: Timestamp) -> Result<(), Error> {
+        self.run_timers(|due| due <= time)?;
+        self.clock = self.clock.max(time.spelled_as(self.clock));
+        Ok(())
+    }
+
+    /// Runs the rules that have only an action once, for a run in which no tick passes.
+    pub(crate) fn run_bare_actions(&mut self) -> Result<(), Error> {
+        self.activate()?;
+        self.reactor.wake_bare_actions(self.clock);
+        self.settle()
+    }
+
+    fn run_timers(&mut self, is_due: impl Fn(Timestamp) -> bool) -> Result<(), Error> {
+        self.settle()?;
+        while let Some(due) = self.reactor.next_timer().filter(|&due| is_due(due)) {
+            self.clock = self.clock.max(due.spelled_as(self.clock));
+            self.reactor.ring(due);
+            self.settle()?;
+        }
+        Ok(())
+    }
+
+    /// Starts the rules that have been loaded. They wait until now because later files may define what they call.
+    pub(crate) fn activate(&mut self) -> Result<(), Error> {
+        let faults = self.commit();
+        if faults.is_empty() { Ok(()) } else { Err(ReadError::Invalid(faults).into()) }
+    }
+
+    /// Commits what no firing did, and returns the faults of the rules that it added.
+    fn commit(&mut self) -> Vec<Diagnostic> {
+        let delta = self.machine.workspace.take_delta();
+        self.shared.publish(Activity::default(), &delta.messages);
+        if delta.changes.is_empty() {
+            Vec::new()
+        } else {
+            self.reactor.absorb(self.machine.workspace.kb(), &delta.changes, self.clock)
+        }
+    }
+
+    fn begin_query(&mut self) {
+        self.machine.reset();
+        self.machine.clock = self.clock;
+        self.machine.budget.deadline =
+            self.shared.options.query_timeout.and_then(|it| Instant::now().checked_add(it));
+    }
+}

@@ -1,0 +1,102 @@
+//! Answering a goal.
+
+use std::fmt;
+use std::ops::ControlFlow;
+
+use rustc_hash::FxHashSet;
+
+use super::error::diagnose;
+use super::{Engine, Error};
+use crate::kb::Origin;
+use crate::syntax::text::{Style, write_argument};
+use crate::term::{Cell, Packed, Role, Symbol, Term};
+
+/// The bindings of one answer. `Display` gives `X = a, Y = f(b)`, or `true` if there are none.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Answer {
+    bindings: Vec<(Symbol, Term)>,
+}
+
+impl Answer {
+    /// The value of the variable called `name`.
+    pub fn get(&self, name: &str) -> Option<&Term> {
+        self.bindings().find(|&(variable, _)| variable == name).map(|(_, value)| value)
+    }
+
+    /// The variables in order of first appearance, without those that start with `_`.
+    pub fn bindings(&self) -> impl Iterator<Item = (&str, &Term)> {
+        self.bindings.iter().map(|(name, value)| (name.as_str(), value))
+    }
+}
+
+impl fmt::Display for Answer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut line = String::new();
+        for (name, value) in self.bindings() {
+            line.extend([if line.is_empty() { "" } else { ", " }, name, " = "]);
+            write_argument(&mut line, value, Style::Quoted);
+        }
+        f.write_str(if line.is_empty() { "true" } else { &line })
+    }
+}
+
+impl Engine {
+    /// The distinct answers to `goal`, once the rules have settled. Its updates commit when it ends.
+    pub fn query(&mut self, goal: &Term) -> Result<Vec<Answer>, Error> {
+        let mut answers = Vec::new();
+        self.query_each(goal, "goal", |answer| {
+            answers.push(answer);
+            ControlFlow::Continue(())
+        })?;
+        Ok(answers)
+    }
+
+    /// Gives `sink` each distinct answer to `goal`, which was written in `file`, as it is found.
+    pub(crate) fn query_each(
+        &mut self,
+        goal: &Term,
+        file: &str,
+        mut sink: impl FnMut(Answer) -> ControlFlow<()>,
+    ) -> Result<(), Error> {
+        self.settle()?;
+        let origin = Origin { file: file.into(), at: goal.at };
+        let (packed, mut names) = Packed::lower(goal, Role::Program);
+        names.retain(|(name, _)| !name.starts_with('_'));
+        self.begin_query();
+        let machine = &mut self.machine;
+        let base = machine.heap.cells.len();
+        let goal = machine.heap.load(&packed);
+        let values =
+            machine.heap.new_list(&names.iter().map(|&(_, home)| Cell::var(base + home)).collect::<Vec<_>>());
+        let before = machine.workspace.savepoint();
+        let (mut seen, mut seen_bytes) = (FxHashSet::default(), 0);
+        // Messages wait for the commit, and the answers that come after one wait with it.
+        let (mut held, mut scanned) = (Vec::new(), before);
+        let outcome = machine.all(goal, |machine| {
+            let values = machine.heap.pack(values)?;
+            if seen.contains(&values) {
+                return Ok(true);
+            }
+            let terms = values.to_term().into_items();
+            seen_bytes += values.bytes();
+            seen.insert(values);
+            if seen.len() % 1024 == 0 {
+                machine.check_budget(seen_bytes)?;
+            }
+            let answer = Answer { bindings: names.iter().map(|(name, _)| name.clone()).zip(terms).collect() };
+            if !held.is_empty() || machine.workspace.has_messages_since(scanned) {
+                held.push(answer);
+                return Ok(true);
+            }
+            scanned = machine.workspace.savepoint();
+            Ok(sink(answer).is_continue())
+        });
+        if let Err(fault) = outcome {
+            machine.undo(before);
+            return Err(diagnose(&fault, &origin).into());
+        }
+        self.commit().into_iter().for_each(|problem| self.shared.notify(super::Notice::Problem(problem)));
+        _ = held.into_iter().try_for_each(sink);
+        Ok(())
+    }
+}

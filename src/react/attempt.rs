@@ -1,0 +1,193 @@
+//! The response to one match: `(C, A, P) or else El`.
+
+use std::time::{Duration, Instant};
+
+use super::report::{self, Firing, FiringOutcome};
+use super::rule::{self, NO_ELSE, Parts, Rule};
+use crate::diagnostic::Diagnostic;
+use crate::solve::{Cause, Fault, Faulty, Machine};
+use crate::term::{Block, Cell, Term, known};
+
+/// After this many attempts have timed out, the condition's other solutions are left untried.
+const MAX_TIMEOUTS: u32 = 3;
+/// A rule that goes wrong for each of a million matches is reported this many times.
+const MAX_PROBLEMS: usize = 20;
+
+/// How firings are run.
+#[derive(Clone, Copy)]
+pub(crate) struct Policy {
+    pub timeout: Option<Duration>,
+    /// Whether to describe each firing, which takes time.
+    pub describes: bool,
+}
+
+/// What a rule did when it was woken, besides its updates and messages.
+#[derive(Default)]
+pub(crate) struct Activity {
+    /// How many matches it made an attempt or ran its else part for.
+    pub responses: u64,
+    pub firings: Vec<Firing>,
+    pub problems: Vec<Diagnostic>,
+    /// The order of the last occurrence that a direct rule has been offered.
+    pub(super) seen_through: i64,
+}
+
+impl Activity {
+    pub(crate) fn of_problems(problems: Vec<Diagnostic>) -> Self {
+        Self { problems, ..Self::default() }
+    }
+}
+
+pub(super) struct Responder<'a> {
+    pub rule: &'a Rule,
+    pub policy: Policy,
+    pub activity: Activity,
+}
+
+/// The attempts for one match so far.
+#[derive(Default)]
+pub(super) struct Attempts {
+    tried: bool,
+    succeeded: bool,
+    timeouts: u32,
+    is_cut: bool,
+    actions: Vec<Term>,
+}
+
+impl Attempts {
+    pub(super) fn go_on(&self) -> bool {
+        !self.is_cut && self.timeouts < MAX_TIMEOUTS
+    }
+
+    pub(super) fn were_made(&self) -> bool {
+        self.tried
+    }
+}
+
+impl Responder<'_> {
+    pub(super) fn restart_timeout(&self, machine: &mut Machine) {
+        machine.budget.deadline = self.policy.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+    }
+
+    fn complain(&mut self, problem: impl FnOnce(&Rule) -> Diagnostic) {
+        if self.activity.problems.len() < MAX_PROBLEMS {
+            self.activity.problems.push(problem(self.rule));
+        }
+    }
+
+    pub(super) fn report(&mut self, part: &str, fault: &Fault) {
+        self.complain(|rule| report::fault_in(&rule.clause, part, fault));
+    }
+
+    /// Responds to the solution of the time and event parts that `parts` is bound to.
+    pub(super) fn respond(&mut self, machine: &mut Machine, parts: Parts) {
+        self.restart_timeout(machine);
+        let mut attempts = Attempts::default();
+        if parts.condition == Cell::TRUE {
+            self.attempt(machine, parts, &mut attempts);
+        } else {
+            let mut settled = machine.workspace.savepoint();
+            let searched = machine.all(parts.condition, |machine| {
+                self.attempt(machine, parts, &mut attempts);
+                settled = machine.workspace.savepoint();
+                Ok(attempts.go_on())
+            });
+            if let Err(fault) = searched {
+                machine.undo(settled);
+                self.report("condition", &fault);
+            }
+        }
+        self.conclude(machine, parts, attempts);
+    }
+
+    /// One attempt at the action and the postcondition.
+    pub(super) fn attempt(&mut self, machine: &mut Machine, parts: Parts, attempts: &mut Attempts) {
+        let goal = match parts.postcondition {
+            Cell::TRUE => parts.action,
+            postcondition => machine.heap.new_compound(known::COMMA, &[parts.action, postcondition]),
+        };
+        attempts.tried = true;
+        attempts.succeeded |= self.transact(machine, "action", goal, attempts, |machine, attempts| {
+            attempts.is_cut = !machine.heap.resolve(parts.cut).is_var();
+            parts.action
+        });
+    }
+
+    /// Runs the else part if it is due, and describes the firing.
+    pub(super) fn conclude(&mut self, machine: &mut Machine, parts: Parts, mut attempts: Attempts) {
+        let mut outcome = match attempts {
+            Attempts { succeeded: true, .. } => FiringOutcome::Acted,
+            Attempts { tried: true, .. } => FiringOutcome::Undone,
+            _ => FiringOutcome::ConditionFailed,
+        };
+        if !attempts.succeeded && parts.otherwise != NO_ELSE {
+            self.restart_timeout(machine);
+            if self.transact(machine, "else part", parts.otherwise, &mut attempts, |_, _| parts.otherwise) {
+                outcome = FiringOutcome::RanElse;
+            }
+        }
+        self.activity.responses += u64::from(outcome != FiringOutcome::ConditionFailed);
+        // A rule that polls a condition each second would fill the log with nothing.
+        let is_news = outcome != FiringOutcome::ConditionFailed || parts.event != Cell::TRUE;
+        if self.policy.describes && is_news {
+            let event = Some(parts.event)
+                .filter(|&event| event != Cell::TRUE)
+                .and_then(|event| shown(machine, event));
+            let rule = rule::name(&self.rule.clause);
+            self.activity.firings.push(Firing {
+                rule,
+                time: machine.clock,
+                event,
+                actions: attempts.actions,
+                outcome,
+            });
+        }
+    }
+
+    /// Runs `goal` as a transaction. If that holds, `on_success` sees the bindings and returns what to log.
+    fn transact(
+        &mut self,
+        machine: &mut Machine,
+        part: &str,
+        goal: Cell,
+        attempts: &mut Attempts,
+        on_success: impl FnOnce(&mut Machine, &mut Attempts) -> Cell,
+    ) -> bool {
+        let before = machine.workspace.begin();
+        let mut search = machine.open(goal);
+        let mut run = || -> Faulty<bool> {
+            if !machine.next(&mut search)? {
+                return Ok(false);
+            }
+            // Without an update the attempt has broken nothing, so it may even report a broken constraint.
+            let has_updates = machine.workspace.changes_since(before).next().is_some();
+            let violation = if has_updates { machine.violation()? } else { None };
+            Ok(violation
+                .map(|it| self.complain(|rule| report::rolled_back(&rule.clause, part, &it)))
+                .is_none())
+        };
+        let outcome = run();
+        let holds = matches!(outcome, Ok(true));
+        if holds {
+            let action = on_success(machine, attempts);
+            attempts.actions.extend(self.policy.describes.then(|| shown(machine, action)).flatten());
+            machine.workspace.keep(before);
+        }
+        machine.close(search);
+        if !holds {
+            machine.undo(before);
+        }
+        if let Err(fault) = outcome {
+            self.report(part, &fault);
+            if matches!(fault.cause, Cause::Timeout | Cause::Interrupted) {
+                attempts.timeouts += 1;
+                self.restart_timeout(machine);
+            }
+        }
+        holds
+    }
+}
+
+fn shown(machine: &mut Machine, term: Cell) -> Option<Term> {
+    Some(machine.heap.pack(term).ok()?.to_term())
+}

@@ -1,0 +1,273 @@
+//! Finding the matches that a woken rule must respond to.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::agenda::{Job, Wake};
+use super::attempt::{Activity, Attempts, Policy, Responder};
+use super::memory::{self, Match};
+use super::rule::{Parts, Trigger, Watched};
+use crate::kb::{Change, Clause, Savepoint};
+use crate::solve::{Faulty, Machine, OCCURS, Reach};
+use crate::term::{Block, Cell, known};
+
+/// Past this many changes, proving the whole trigger once is cheaper than an instance for each.
+const MAX_CHANGES: usize = 512;
+
+/// One proof of a trigger: of the instance that a change reaches, or of all.
+type Pass<'a> = Option<(Reach, &'a Clause)>;
+
+/// Runs a job on the machine's workspace, for the caller to commit. Faults are undone and reported, never returned.
+pub(crate) fn fire(machine: &mut Machine, job: &Job, policy: Policy) -> Activity {
+    let activity = Activity { seen_through: job.seen_through, ..Activity::default() };
+    let mut this = Responder { rule: &job.rule, policy, activity };
+    machine.reset();
+    this.restart_timeout(machine);
+    let mut settled = machine.workspace.savepoint();
+    let (part, outcome) = match &job.rule.trigger {
+        _ if matches!(job.wake, Wake::Retire) => {
+            ("removal", memory::forget(machine, job.rule.clause.order, None))
+        }
+        // Another firing may have removed the rule since it was woken.
+        _ if !machine.workspace.still_holds(&job.rule.clause) => return this.activity,
+        Trigger::Time(_) | Trigger::Tick { .. } => {
+            ("time or event part", this.on_time(machine, &mut settled))
+        }
+        Trigger::Event(watched) => ("event part", this.on_events(machine, watched, &job.wake, &mut settled)),
+        Trigger::Condition(watched) => {
+            ("condition", this.on_conditions(machine, watched, &job.wake, &mut settled))
+        }
+    };
+    (machine.focus, machine.tracks_use) = (None, false);
+    if let Err(fault) = outcome {
+        machine.undo(settled);
+        this.report(part, &fault);
+    }
+    this.activity
+}
+
+fn passes<'a>(machine: &mut Machine, watched: &Watched, wake: &'a Wake) -> smallvec::SmallVec<[Pass<'a>; 1]> {
+    let whole = || smallvec::smallvec![None];
+    let Wake::Changes(changes) = wake else { return whole() };
+    let mut passes = smallvec::SmallVec::new();
+    for change in changes {
+        for reach in watched.impact.reach(&mut machine.heap, change) {
+            if !reach.narrows && !reach.may_focus && reach.may_gain
+                || passes.len() > MAX_CHANGES && !watched.is_direct
+            {
+                return whole();
+            }
+            passes.push(Some((reach, &change.clause)));
+        }
+    }
+    passes
+}
+
+fn holds_still(machine: &mut Machine, condition: Cell) -> Faulty<bool> {
+    let before = machine.workspace.savepoint();
+    let holds = machine.provable(condition);
+    machine.undo(before);
+    holds
+}
+
+/// A trigger on the heap, bound to the instance of a pass.
+struct Instance {
+    parts: Parts,
+    /// The list of the trigger's variables.
+    values: Cell,
+    /// The remembered matches that the pass has not found again, so far.
+    unconfirmed: FxHashMap<Match, Clause>,
+    focus: Option<Clause>,
+}
+
+impl Responder<'_> {
+    fn order(&self) -> i64 {
+        self.rule.clause.order
+    }
+
+    /// Calls `respond` on each solution of `goal`. The search as a whole has one timeout, which responses do not use.
+    fn each_solution(
+        &mut self,
+        machine: &mut Machine,
+        goal: Cell,
+        mut respond: impl FnMut(&mut Self, &mut Machine) -> Faulty<()>,
+    ) -> Faulty<()> {
+        let searched = machine.all(goal, |machine| {
+            let left =
+                machine.budget.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+            let outer = (machine.focus.take(), std::mem::take(&mut machine.tracks_use));
+            respond(self, machine)?;
+            (machine.focus, machine.tracks_use) = outer;
+            machine.budget.deadline = left.map(|left| Instant::now() + left);
+            Ok(true)
+        });
+        (machine.focus, machine.tracks_use) = (None, false);
+        searched.map(drop)
+    }
+
+    fn on_time(&mut self, machine: &mut Machine, settled: &mut Savepoint) -> Faulty<()> {
+        let parts = self.rule.load(&mut machine.heap);
+        let goal = match (parts.time, parts.event) {
+            (Cell::TRUE, only) | (only, Cell::TRUE) => only,
+            (time, event) => machine.heap.new_compound(known::COMMA, &[time, event]),
+        };
+        self.each_solution(machine, goal, |this, machine| {
+            this.respond(machine, parts);
+            *settled = machine.workspace.savepoint();
+            Ok(())
+        })
+    }
+
+    /// `None` if the pass can neither find nor lose a match.
+    fn instance(&self, machine: &mut Machine, watched: &Watched, pass: Pass<'_>) -> Faulty<Option<Instance>> {
+        let parts = self.rule.load(&mut machine.heap);
+        let is_event = matches!(self.rule.trigger, Trigger::Event(_));
+        let variables = machine.heap.variables(if is_event { parts.event } else { parts.condition });
+        let values = machine.heap.new_list(&variables);
+        if pass.is_some_and(|(reach, fact)| !watched.impact.seed(&mut machine.heap, reach, fact, &variables))
+        {
+            return Ok(None);
+        }
+        let (may_gain, may_lose) = pass.map_or((true, true), |(reach, _)| (reach.may_gain, reach.may_lose));
+        let unconfirmed =
+            if may_lose { memory::states(machine, self.order(), values)? } else { FxHashMap::default() };
+        let focus = pass.filter(|(reach, _)| reach.may_focus).map(|(_, fact)| Arc::clone(fact));
+        Ok((may_gain || !unconfirmed.is_empty()).then_some(Instance { parts, values, unconfirmed, focus }))
+    }
+
+    fn on_events(
+        &mut self,
+        machine: &mut Machine,
+        watched: &Watched,
+        wake: &Wake,
+        settled: &mut Savepoint,
+    ) -> Faulty<()> {
+        let seen_through = self.activity.seen_through;
+        let changes = if let Wake::Changes(changes) = wake { changes.as_slice() } else { &[] };
+        for Change { clause, .. } in changes.iter().filter(|it| !it.added && it.clause.functor == OCCURS) {
+            memory::forget(machine, self.order(), Some(clause.order))?;
+        }
+        if watched.is_direct {
+            let last = changes.iter().map(|change| change.clause.order.abs()).max();
+            self.activity.seen_through =
+                seen_through.max(last.unwrap_or(machine.workspace.kb().last_order()));
+        }
+        // A commit on a stale snapshot renumbers its clauses, which would make a remembered match look new.
+        let numbered_through = machine.workspace.kb().last_order();
+        for pass in passes(machine, watched, wake) {
+            machine.scoped(|machine| {
+                let Some(mut instance) = self.instance(machine, watched, pass)? else { return Ok(()) };
+                let Instance { parts, values, .. } = instance;
+                *settled = machine.workspace.savepoint();
+                (machine.focus, machine.tracks_use) = (instance.focus.take(), true);
+                self.each_solution(machine, parts.event, |this, machine| {
+                    let is_single = machine.used.len() == 1;
+                    let mut is_new = !(is_single && machine.used[0].abs() <= seen_through);
+                    if is_new && !(watched.is_direct && is_single && pass.is_some()) {
+                        if machine.used.iter().any(|order| order.abs() > numbered_through) {
+                            machine.workspace.note_read_of_everything();
+                        }
+                        let remembers = !(watched.is_direct && is_single);
+                        is_new =
+                            this.is_new(machine, values, &mut instance.unconfirmed, *settled, remembers)?;
+                    }
+                    if is_new {
+                        this.respond(machine, parts)
+                    } else {
+                        machine.undo(*settled)
+                    }
+                    *settled = machine.workspace.savepoint();
+                    Ok(())
+                })?;
+                instance.unconfirmed.into_values().for_each(|memory| _ = machine.remove_clause(memory));
+                Faulty::Ok(())
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Whether the event part's present solution, whose proof began at `since`, is a new match.
+    fn is_new(
+        &self,
+        machine: &mut Machine,
+        values: Cell,
+        unconfirmed: &mut FxHashMap<Match, Clause>,
+        since: Savepoint,
+        remembers: bool,
+    ) -> Faulty<bool> {
+        let used = machine.used.clone();
+        // A proof that takes away what it found, as `consume` and `retract` do, cannot be repeated.
+        let is_spent = machine
+            .workspace
+            .changes_since(since)
+            .any(|change| !change.added && (used.is_empty() || used.contains(&change.clause.order)));
+        let found = Match::new(machine, self.order(), values, &used)?;
+        if (!is_spent || !used.is_empty()) && found.has_fired(machine)? {
+            unconfirmed.remove(&found);
+            return Ok(false);
+        }
+        if remembers && !is_spent {
+            found.remember(machine)?;
+        }
+        Ok(true)
+    }
+
+    fn on_conditions(
+        &mut self,
+        machine: &mut Machine,
+        watched: &Watched,
+        wake: &Wake,
+        settled: &mut Savepoint,
+    ) -> Faulty<()> {
+        let (mut fresh, mut seen) = (Vec::new(), FxHashSet::default());
+        for pass in passes(machine, watched, wake) {
+            machine.scoped(|machine| {
+                let Some(mut instance) = self.instance(machine, watched, pass)? else { return Ok(()) };
+                machine.focus = instance.focus.take();
+                self.each_solution(machine, instance.parts.condition, |this, machine| {
+                    let found = Match::new(machine, this.order(), instance.values, &[])?;
+                    if instance.unconfirmed.remove(&found).is_none()
+                        && !found.has_fired(machine)?
+                        && seen.insert(found.clone())
+                    {
+                        fresh.push(found);
+                    }
+                    machine.check_budget(fresh.len() * 256)
+                })?;
+                instance.unconfirmed.into_values().for_each(|memory| _ = machine.remove_clause(memory));
+                Faulty::Ok(())
+            })?;
+        }
+        let mut attempts = Attempts::default();
+        let mut has_updated = false;
+        for found in fresh {
+            *settled = machine.workspace.savepoint();
+            machine.scoped(|machine| {
+                let parts = self.rule.load(&mut machine.heap);
+                let values = machine.heap.variables(parts.condition);
+                let values = machine.heap.new_list(&values);
+                found.restore(machine, self.order(), values);
+                self.restart_timeout(machine);
+                // An earlier attempt may have made this solution false.
+                if has_updated && !watched.impact.calls_attachment && !holds_still(machine, parts.condition)?
+                {
+                    return Ok(());
+                }
+                found.remember(machine)?;
+                if attempts.go_on() {
+                    let before = machine.workspace.savepoint();
+                    self.attempt(machine, parts, &mut attempts);
+                    has_updated |= machine.workspace.changes_since(before).next().is_some();
+                }
+                Faulty::Ok(())
+            })?;
+        }
+        if attempts.were_made() {
+            let parts = self.rule.load(&mut machine.heap);
+            self.conclude(machine, parts, attempts);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,101 @@
+//! What a rule did, for the log.
+
+use std::fmt;
+
+use super::rule;
+use crate::diagnostic::Diagnostic;
+use crate::kb::{Clause, Origin};
+use crate::solve::{Fault, Violation, brief};
+use crate::term::{Term, Timestamp};
+
+/// One rule's response to one match. `Display` gives a line for a log.
+#[derive(Clone, Debug)]
+pub struct Firing {
+    pub(super) rule: String,
+    pub(super) time: Timestamp,
+    pub(super) event: Option<Term>,
+    /// The actions that took effect, with their bindings.
+    pub(super) actions: Vec<Term>,
+    pub(super) outcome: FiringOutcome,
+}
+
+/// How a firing ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FiringOutcome {
+    /// At least one attempt at the action succeeded.
+    Acted,
+    /// No attempt succeeded, and the else part did.
+    RanElse,
+    /// The condition had no solution, and no else part succeeded.
+    ConditionFailed,
+    /// Every attempt was undone, and no else part succeeded.
+    Undone,
+}
+
+impl Firing {
+    /// The rule's label, or else its file and line.
+    pub fn rule(&self) -> &str {
+        &self.rule
+    }
+
+    /// The clock during the firing.
+    pub fn time(&self) -> Timestamp {
+        self.time
+    }
+
+    /// How the firing ended.
+    pub fn outcome(&self) -> FiringOutcome {
+        self.outcome
+    }
+}
+
+impl fmt::Display for Firing {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        const SHOWN: usize = 3;
+        write!(f, "rule {}", self.rule)?;
+        if let Some(event) = &self.event {
+            write!(f, " on {}", brief(event))?;
+        }
+        f.write_str(match self.outcome {
+            FiringOutcome::Acted => " fired",
+            FiringOutcome::RanElse => " ran its else part",
+            FiringOutcome::ConditionFailed => " did nothing: its condition is false",
+            FiringOutcome::Undone => " did nothing: every attempt was undone",
+        })?;
+        for (number, action) in self.actions.iter().take(SHOWN).enumerate() {
+            write!(f, "{} {}", if number == 0 { ":" } else { ";" }, brief(action))?;
+        }
+        match self.actions.len().saturating_sub(SHOWN) {
+            0 => Ok(()),
+            more => write!(f, "; and {more} more"),
+        }
+    }
+}
+
+/// A place for a message about a rule. One that an update added has only a name.
+fn place(rule: &Clause) -> Origin {
+    rule.origin().unwrap_or_else(|| Origin { file: rule::name(rule).into(), at: Default::default() })
+}
+
+pub(super) fn about_rule(code: &'static str, rule: &Clause, message: impl Into<String>) -> Diagnostic {
+    let Origin { file, at } = place(rule);
+    Diagnostic::error(code, &file, at, message)
+}
+
+pub(super) fn fault_in(rule: &Clause, part: &str, fault: &Fault) -> Diagnostic {
+    let Origin { file, at } = fault.origin.clone().unwrap_or_else(|| place(rule));
+    let message = format!("the {part} of rule {} was undone: {fault}", rule::name(rule));
+    Diagnostic::error("rule-fault", &file, at, message)
+}
+
+pub(super) fn rolled_back(rule: &Clause, part: &str, violation: &Violation) -> Diagnostic {
+    let Origin { file, at } = violation.clause.origin().unwrap_or_else(|| place(rule));
+    let (name, broken) = (rule::name(rule), brief(&violation.instance));
+    Diagnostic::warning(
+        "rolled-back",
+        &file,
+        at,
+        format!("the {part} of rule {name} was undone: it breaks {broken}"),
+    )
+}

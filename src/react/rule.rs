@@ -1,0 +1,193 @@
+//! An `eca` clause as a rule: its six parts, and what makes it run.
+
+use crate::kb::{Clause, Kb};
+use crate::solve::{Impact, OCCURS, brief};
+use crate::term::{Block, Cell, Functor, Heap, Packed, Schedule, ScheduleError, Span, known, with_stack};
+
+pub(crate) struct Rule {
+    pub clause: Clause,
+    /// The arguments of `Parts`, in order.
+    parts: Packed,
+    pub trigger: Trigger,
+}
+
+pub(crate) enum Trigger {
+    /// Runs on a schedule, on every solution each time.
+    Time(Box<Schedule>),
+    /// Has only an action, or a time part that is no schedule.
+    Tick { has_time_part: bool },
+    /// Runs once for each new match of its event part.
+    Event(Box<Watched>),
+    /// Runs once for each new solution of its condition.
+    Condition(Box<Watched>),
+}
+
+pub(crate) struct Watched {
+    pub impact: Impact,
+    /// The goal is one `occurs/2` and then only built-ins. Each occurrence is offered once, so none is remembered.
+    pub is_direct: bool,
+}
+
+/// A rule's parts on a heap. A blank part is `true`, and a blank else part `fail`.
+#[derive(Clone, Copy)]
+pub(super) struct Parts {
+    pub time: Cell,
+    pub event: Cell,
+    pub condition: Cell,
+    pub action: Cell,
+    pub postcondition: Cell,
+    pub otherwise: Cell,
+    /// Gets bound by a cut in the postcondition.
+    pub cut: Cell,
+}
+
+pub(super) const NO_ELSE: Cell = Cell::atom(known::FAIL);
+
+impl Rule {
+    pub(crate) fn is_rule(functor: Functor) -> bool {
+        functor.name == known::ECA && (2..=6).contains(&functor.arity)
+    }
+
+    /// `kb` tells what the parts call. `heap` is scratch space.
+    pub(super) fn new(clause: &Clause, kb: &Kb, heap: &mut Heap) -> Result<Self, ScheduleError> {
+        heap.clear();
+        let root = heap.load_block(clause.term.cells());
+        let given = without_blanks(heap, root, clause.head_in(heap, root));
+        let [mut time, mut event, mut condition, action, postcondition, otherwise] = match given[..] {
+            [c, a] => [None, None, c, a, None, None],
+            [t @ Some(first), c, a] if leading_schedule(heap, kb, first).is_some() => {
+                [t, None, c, a, None, None]
+            }
+            [e, c, a] => [None, e, c, a, None, None],
+            [e @ Some(first), c, a, p] if !analyse(heap, kb, first).reads_clock => [None, e, c, a, p, None],
+            _ => std::array::from_fn(|at| given.get(at).copied().flatten()),
+        };
+        // The paper reads a strongly negated time part, or attachment, as one that fails.
+        for (part, is_time) in [(&mut time, true), (&mut event, false), (&mut condition, false)] {
+            if let Some([goal]) = part.and_then(|part| heap.args_of(part, known::NEG))
+                && (is_time || heap.args_of::<2>(goal, known::ATTACHMENT).is_some())
+            {
+                *part = Some(heap.new_compound(known::NOT_PROVABLE, &[goal]));
+            }
+        }
+        // A body says for which bindings the rule exists, so it goes before the part that triggers the rule.
+        if clause.is_rule {
+            let body = clause.body_in(heap, root);
+            match time.as_mut().or(event.as_mut()).or(condition.as_mut()) {
+                Some(first) => *first = heap.new_compound(known::COMMA, &[body, *first]),
+                None => time = Some(body),
+            }
+        }
+        let trigger = match (time, event, condition) {
+            (Some(time), ..) => match leading_schedule(heap, kb, time) {
+                Some(schedule) => Trigger::Time(Box::new(schedule?)),
+                None => Trigger::Tick { has_time_part: true },
+            },
+            (None, Some(event), _) => Trigger::Event(watch(heap, kb, event, true)),
+            (None, None, Some(condition)) => Trigger::Condition(watch(heap, kb, condition, false)),
+            (None, None, None) => Trigger::Tick { has_time_part: false },
+        };
+        let cut = heap.new_var();
+        let postcondition = postcondition.map(|goal| with_cuts_noted(heap, goal, cut));
+        let [t, e, c, a, p] =
+            [time, event, condition, action, postcondition].map(|part| part.unwrap_or(Cell::TRUE));
+        let parts = heap.new_compound(known::ECA, &[t, e, c, a, p, otherwise.unwrap_or(NO_ELSE), cut]);
+        let too_large =
+            |_| ScheduleError { message: "the rule is too large".into(), help: "split it".into() };
+        Ok(Self { clause: Clause::clone(clause), parts: heap.pack(parts).map_err(too_large)?, trigger })
+    }
+
+    pub(super) fn load(&self, heap: &mut Heap) -> Parts {
+        let root = heap.load_block(self.parts.cells());
+        let [time, event, condition, action, postcondition, otherwise, cut] =
+            heap.args_of(root, known::ECA).unwrap_or_default();
+        Parts { time, event, condition, action, postcondition, otherwise, cut }
+    }
+
+    pub(super) fn watched(&self) -> Option<&Watched> {
+        match &self.trigger {
+            Trigger::Event(watched) | Trigger::Condition(watched) => Some(watched),
+            Trigger::Time(_) | Trigger::Tick { .. } => None,
+        }
+    }
+
+    /// When the clock wakes the rule, if it does.
+    pub(super) fn schedule(&self, tick: Span) -> Option<Schedule> {
+        match &self.trigger {
+            Trigger::Time(schedule) => Some(Schedule::clone(schedule)),
+            _ if self.watched().is_none_or(|watched| watched.impact.is_volatile()) => {
+                Some(Schedule::Every(tick))
+            }
+            _ => None,
+        }
+    }
+}
+
+/// What messages call a rule: its label, its place, or the update that added it.
+pub(crate) fn name(clause: &Clause) -> String {
+    match (&clause.scope, clause.origin()) {
+        (Some(scope), _) if scope.is_label => brief(&scope.id.to_term()),
+        (_, Some(origin)) => format!("{}:{}", origin.file, origin.at.line),
+        (Some(scope), None) => format!("{}#{}", brief(&scope.id.to_term()), clause.order),
+        (None, None) => format!("#{}", clause.order),
+    }
+}
+
+/// The arguments of `head`, with `None` for each that is a variable which occurs nowhere else in `clause`.
+fn without_blanks(heap: &Heap, clause: Cell, head: Cell) -> smallvec::SmallVec<[Option<Cell>; 6]> {
+    let is_blank = |arg: Cell| {
+        let mut occurrences = 0;
+        arg.is_var()
+            && heap.all_variables(clause, |variable| {
+                occurrences += usize::from(variable == arg);
+                occurrences < 2
+            })
+    };
+    heap.args(head).iter().map(|&arg| Some(heap.resolve(arg)).filter(|&arg| !is_blank(arg))).collect()
+}
+
+fn first_goal(heap: &Heap, mut goal: Cell) -> Cell {
+    while let Some([first, _]) = heap.args_of(goal, known::COMMA) {
+        goal = first;
+    }
+    goal
+}
+
+fn leading_schedule(heap: &mut Heap, kb: &Kb, goal: Cell) -> Option<Result<Schedule, ScheduleError>> {
+    let goal = first_goal(heap, goal);
+    let (functor, _) = heap.parts(goal)?;
+    if kb.predicate(functor).is_some() || !crate::solve::reads_clock(functor) {
+        return None;
+    }
+    Schedule::from_goal(&heap.raise(goal).ok()?)
+}
+
+fn analyse(heap: &mut Heap, kb: &Kb, goal: Cell) -> Impact {
+    Impact::of(heap, kb, goal, &heap.variables(goal))
+}
+
+fn watch(heap: &mut Heap, kb: &Kb, goal: Cell, is_event: bool) -> Box<Watched> {
+    let impact = analyse(heap, kb, goal);
+    let is_direct = is_event
+        && heap.args_of::<2>(first_goal(heap, goal), known::OCCURS).is_some()
+        && impact.stored_calls().eq([OCCURS])
+        && !(impact.is_volatile() || impact.is_opaque || crate::solve::cuts(heap, goal));
+    Box::new(Watched { impact, is_direct })
+}
+
+/// `goal` with each of its own cuts followed by `flag = true`.
+fn with_cuts_noted(heap: &mut Heap, goal: Cell, flag: Cell) -> Cell {
+    let (name, args) = match heap.parts(goal).map(|(functor, args)| (functor.name, args)) {
+        Some((known::CUT, [])) => {
+            (known::COMMA, [goal, heap.new_compound(known::EQUALS, &[flag, Cell::TRUE])])
+        }
+        Some((name @ (known::COMMA | known::OR), &[a, b])) => {
+            (name, with_stack(|| [a, b].map(|goal| with_cuts_noted(heap, goal, flag))))
+        }
+        Some((name @ (known::IF | known::SOFT_IF), &[test, then])) => {
+            (name, [test, with_stack(|| with_cuts_noted(heap, then, flag))])
+        }
+        _ => return goal,
+    };
+    heap.new_compound(name, &args)
+}
