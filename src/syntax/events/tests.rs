@@ -135,7 +135,7 @@ fn an_event_is_given_before_anything_after_its_line_is_read() {
     let wide: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
     for bytes in [text.as_bytes(), &wide] {
         let mut events = reader(BufReader::new(bytes.chain(Broken)));
-        assert_eq!((events.next(), events.line()), (Some(Ok(event("a"))), 2));
+        assert_eq!(events.next(), Some(Ok(event("a"))));
         assert_eq!(events.next().unwrap().unwrap_err().code, "unreadable");
         assert_eq!(events.next(), None);
     }

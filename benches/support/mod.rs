@@ -1,0 +1,68 @@
+//! Running whole processes side by side.
+
+// Each benchmark compiles this module, and uses only a part of it.
+#![allow(dead_code)]
+
+use std::error::Error;
+use std::io::Read;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use wait4::Wait4;
+
+pub type Outcome<T = ()> = Result<T, Box<dyn Error>>;
+
+/// One run of a process.
+pub struct Measure {
+    pub wall_seconds: f64,
+    pub cpu_seconds: f64,
+    pub peak_mib: f64,
+    pub stdout: String,
+}
+
+pub fn eca(arguments: &[&str]) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_eca"));
+    command.args(arguments);
+    command
+}
+
+/// The peer's program: the benchmark's first argument, as in `cargo bench --bench NAME -- PROGRAM`.
+pub fn peer(default: &str, arguments: &[&str]) -> Command {
+    let given = std::env::args().skip(1).find(|argument| !argument.starts_with("--"));
+    let mut command = Command::new(given.as_deref().unwrap_or(default));
+    command.args(arguments);
+    command
+}
+
+/// Fails unless the process succeeds.
+pub fn measure(command: &mut Command) -> Outcome<Measure> {
+    let start = Instant::now();
+    let spawned = command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn();
+    let mut child = spawned.map_err(|error| format!("cannot run {command:?}: {error}"))?;
+    let mut stdout = String::new();
+    child.stdout.take().ok_or("no output")?.read_to_string(&mut stdout)?;
+    let ended = child.wait4()?;
+    if !ended.status.success() {
+        return Err(format!("{command:?} ended with {}", ended.status).into());
+    }
+    Ok(Measure {
+        wall_seconds: start.elapsed().as_secs_f64(),
+        cpu_seconds: (ended.rusage.utime + ended.rusage.stime).as_secs_f64(),
+        peak_mib: ended.rusage.maxrss as f64 / f64::from(1 << 20),
+        stdout,
+    })
+}
+
+/// Runs both commands `runs` times, taking turns, and gives the run of each with the median wall time.
+pub fn side_by_side(runs: usize, mut commands: [Command; 2]) -> Outcome<[Measure; 2]> {
+    let mut measures = [Vec::new(), Vec::new()];
+    for _ in 0..runs {
+        for (command, measures) in commands.iter_mut().zip(&mut measures) {
+            measures.push(measure(command)?);
+        }
+    }
+    Ok(measures.map(|mut measures| {
+        measures.sort_by(|a, b| a.wall_seconds.total_cmp(&b.wall_seconds));
+        measures.swap_remove(runs / 2)
+    }))
+}
