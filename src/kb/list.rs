@@ -87,7 +87,11 @@ impl ClauseList {
             Self::Empty => return None,
             Self::One(clause) => std::slice::from_ref(clause),
             Self::Few(chunk) => chunk,
-            Self::Many(chunks) => chunks.by_bound.get_prev(&order)?.1,
+            // Recent clauses are asked for most, and the last chunk is much the quickest to find.
+            Self::Many(chunks) => match chunks.by_bound.get_max()? {
+                (bound, last) if *bound <= order => last,
+                _ => chunks.by_bound.get_prev(&order)?.1,
+            },
         };
         search(chunk, order).ok().map(|at| &chunk[at])
     }

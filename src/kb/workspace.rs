@@ -87,6 +87,11 @@ impl Workspace {
         &self.kb
     }
 
+    /// Whether others may commit while this workspace is in use.
+    pub(crate) fn is_concurrent(&self) -> bool {
+        self.reads.is_some()
+    }
+
     pub(crate) fn note_read(&mut self, pattern: Pattern) {
         if let Some(reads) = &mut self.reads {
             reads.calls.entry(pattern);

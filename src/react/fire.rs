@@ -24,14 +24,15 @@ pub(crate) fn fire(machine: &mut Machine, job: &Job, policy: Policy) -> Activity
     let activity = Activity { seen_through: job.seen_through, ..Activity::default() };
     let mut this = Responder { rule: &job.rule, policy, activity };
     machine.reset();
-    this.restart_timeout(machine);
     let mut settled = machine.workspace.savepoint();
     let (part, outcome) = match &job.rule.trigger {
         _ if matches!(job.wake, Wake::Retire) => {
             ("removal", memory::forget(machine, job.rule.clause.order, None))
         }
         // Another firing may have removed the rule since it was woken.
-        _ if !machine.workspace.still_holds(&job.rule.clause) => return this.activity,
+        _ if machine.workspace.is_concurrent() && !machine.workspace.still_holds(&job.rule.clause) => {
+            return this.activity;
+        }
         Trigger::Time(_) | Trigger::Tick { .. } => {
             ("time or event part", this.on_time(machine, &mut settled))
         }
@@ -87,13 +88,14 @@ impl Responder<'_> {
         self.rule.clause.order
     }
 
-    /// Calls `respond` on each solution of `goal`. The search as a whole has one timeout, which responses do not use.
+    /// Calls `respond` on each solution of `goal`. The search has one timeout, which responses do not use.
     fn each_solution(
         &mut self,
         machine: &mut Machine,
         goal: Cell,
         mut respond: impl FnMut(&mut Self, &mut Machine) -> Faulty<()>,
     ) -> Faulty<()> {
+        self.restart_timeout(machine);
         let searched = machine.all(goal, |machine| {
             let left =
                 machine.budget.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
@@ -110,6 +112,10 @@ impl Responder<'_> {
     fn on_time(&mut self, machine: &mut Machine, settled: &mut Savepoint) -> Faulty<()> {
         let parts = self.rule.load(&mut machine.heap);
         let goal = match (parts.time, parts.event) {
+            (Cell::TRUE, Cell::TRUE) => {
+                self.respond(machine, parts);
+                return Ok(());
+            }
             (Cell::TRUE, only) | (only, Cell::TRUE) => only,
             (time, event) => machine.heap.new_compound(known::COMMA, &[time, event]),
         };

@@ -52,7 +52,7 @@ impl Rule {
     pub(super) fn new(clause: &Clause, kb: &Kb, heap: &mut Heap) -> Result<Self, ScheduleError> {
         heap.clear();
         let root = heap.load_block(clause.term.cells());
-        let given = without_blanks(heap, root, clause.head_in(heap, root));
+        let given = without_blanks(heap, clause.head_in(heap, root));
         let [mut time, mut event, mut condition, action, postcondition, otherwise] = match given[..] {
             [c, a] => [None, None, c, a, None, None],
             [t @ Some(first), c, a] if leading_schedule(heap, kb, first).is_some() => {
@@ -133,17 +133,11 @@ pub(crate) fn name(clause: &Clause) -> String {
     }
 }
 
-/// The arguments of `head`, with `None` for each that is a variable which occurs nowhere else in `clause`.
-fn without_blanks(heap: &Heap, clause: Cell, head: Cell) -> smallvec::SmallVec<[Option<Cell>; 6]> {
-    let is_blank = |arg: Cell| {
-        let mut occurrences = 0;
-        arg.is_var()
-            && heap.all_variables(clause, |variable| {
-                occurrences += usize::from(variable == arg);
-                occurrences < 2
-            })
-    };
-    heap.args(head).iter().map(|&arg| Some(heap.resolve(arg)).filter(|&arg| !is_blank(arg))).collect()
+/// The arguments of `head`, with `None` for each that is a variable which occurs nowhere else.
+/// The heap holds its clause and nothing more, so each occurrence is one cell.
+fn without_blanks(heap: &Heap, head: Cell) -> smallvec::SmallVec<[Option<Cell>; 6]> {
+    let is_blank = |arg: Cell| arg.is_var() && heap.cells.iter().filter(|&&cell| cell == arg).count() == 1;
+    heap.args(head).iter().map(|&arg| Some(arg).filter(|&arg| !is_blank(arg))).collect()
 }
 
 fn first_goal(heap: &Heap, mut goal: Cell) -> Cell {

@@ -179,7 +179,7 @@ impl Term {
     }
 
     pub(crate) fn var(name: &str) -> Self {
-        Kind::Var(name.into()).into()
+        Kind::Var(if name == "_" { known::UNDERSCORE.symbol() } else { name.into() }).into()
     }
 
     pub(crate) fn apply(name: Symbol, mut args: Vec<Self>) -> Self {
