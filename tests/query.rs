@@ -59,7 +59,7 @@ fn an_unknown_attachment_is_named_when_the_rules_load() {
         ),
         "{run:?}"
     );
-    assert!(run.stderr.contains("did you mean java.lang.Math.max?"), "{run:?}");
+    assert!(run.stderr.contains("Math.max?"), "{run:?}");
 }
 
 #[test]

@@ -100,7 +100,8 @@ pub(super) fn open_events(path: &Path) -> Result<Events, Failure> {
         return Ok(EventReader::new("<stdin>".into(), Box::new(BufReader::new(io::stdin()))));
     }
     let file: Arc<str> = path.to_string_lossy().into();
-    match File::open(path) {
+    let opened = if path.is_dir() { Err(io::ErrorKind::IsADirectory.into()) } else { File::open(path) };
+    match opened {
         Ok(input) => Ok(EventReader::new(file, Box::new(BufReader::with_capacity(1 << 16, input)))),
         Err(cause) => Err(ReadError::Unreadable { file, cause }.into()),
     }
@@ -117,6 +118,7 @@ pub(super) struct Output {
 struct Results {
     stream: BufWriter<Stdout>,
     is_mid_line: bool,
+    has_failed: bool,
 }
 
 impl Output {
@@ -128,18 +130,26 @@ impl Output {
         let results = Mutex::new(Results {
             stream: BufWriter::with_capacity(1 << 15, io::stdout()),
             is_mid_line: false,
+            has_failed: false,
         });
         let output = Arc::new(Self { results, is_daemon, flushes: is_daemon || io::stdout().is_terminal() });
         let outcome = command(&output);
         output.write(|results| results.stream.flush());
-        outcome
+        if output.results.lock().has_failed { Err(Failure::new("some output was lost")) } else { outcome }
     }
 
     fn write(&self, write: impl FnOnce(&mut Results) -> io::Result<()>) {
         let results = &mut *self.results.lock();
         match write(results).and_then(|()| if self.flushes { results.stream.flush() } else { Ok(()) }) {
             Ok(()) => {}
-            Err(_) if self.is_daemon => {}
+            // Updates and attachments are still worth running.
+            Err(error) if self.is_daemon => {
+                if !std::mem::replace(&mut results.has_failed, true) {
+                    log(format_args!(
+                        "error: cannot write to standard output, so messages are being lost: {error}"
+                    ));
+                }
+            }
             // Nobody reads on, as after `head`, so there is nothing left to do.
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => std::process::exit(0),
             Err(error) => {

@@ -72,7 +72,8 @@ impl Worker {
     /// Under the lock, so that output follows the order of commits.
     fn publish(&self, state: &mut State, activity: Activity, delta: &Delta) {
         state.counters.firings += activity.responses;
-        state.counters.problems += activity.problems.len() as u64;
+        state.counters.problems +=
+            activity.problems.iter().filter(|problem| problem.is_error()).count() as u64;
         self.pool.shared.publish(activity, &delta.messages);
     }
 

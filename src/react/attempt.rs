@@ -102,15 +102,8 @@ impl Responder<'_> {
 
     /// One attempt at the action and the postcondition.
     pub(super) fn attempt(&mut self, machine: &mut Machine, parts: Parts, attempts: &mut Attempts) {
-        let goal = match parts.postcondition {
-            Cell::TRUE => parts.action,
-            postcondition => machine.heap.new_compound(known::COMMA, &[parts.action, postcondition]),
-        };
         attempts.tried = true;
-        attempts.succeeded |= self.transact(machine, "action", goal, attempts, |machine, attempts| {
-            attempts.is_cut = !machine.heap.resolve(parts.cut).is_var();
-            parts.action
-        });
+        attempts.succeeded |= self.transact(machine, "action", parts, attempts);
     }
 
     /// Runs the else part if it is due, and describes the firing.
@@ -122,7 +115,8 @@ impl Responder<'_> {
         };
         if !attempts.succeeded && parts.otherwise != NO_ELSE {
             self.restart_timeout(machine);
-            if self.transact(machine, "else part", parts.otherwise, &mut attempts, |_, _| parts.otherwise) {
+            let instead = Parts { action: parts.otherwise, postcondition: Cell::TRUE, ..parts };
+            if self.transact(machine, "else part", instead, &mut attempts) {
                 outcome = FiringOutcome::RanElse;
             }
         }
@@ -144,15 +138,13 @@ impl Responder<'_> {
         }
     }
 
-    /// Runs `goal` as a transaction. If that holds, `on_success` sees the bindings and returns what to log.
-    fn transact(
-        &mut self,
-        machine: &mut Machine,
-        part: &str,
-        goal: Cell,
-        attempts: &mut Attempts,
-        on_success: impl FnOnce(&mut Machine, &mut Attempts) -> Cell,
-    ) -> bool {
+    /// Runs the action and the postcondition as a transaction, and tells whether that held.
+    fn transact(&mut self, machine: &mut Machine, part: &str, parts: Parts, attempts: &mut Attempts) -> bool {
+        let Parts { action, postcondition, cut, .. } = parts;
+        let goal = match postcondition {
+            Cell::TRUE => action,
+            _ => machine.heap.new_compound(known::COMMA, &[action, postcondition]),
+        };
         let before = machine.workspace.begin();
         let mut search = machine.open(goal);
         let mut run = || -> Faulty<bool> {
@@ -162,14 +154,14 @@ impl Responder<'_> {
             // Without an update the attempt has broken nothing, so it may even report a broken constraint.
             let has_updates = machine.workspace.changes_since(before).next().is_some();
             let violation = if has_updates { machine.violation()? } else { None };
-            Ok(violation
-                .map(|it| self.complain(|rule| report::rolled_back(&rule.clause, part, &it)))
-                .is_none())
+            let Some(violation) = violation else { return Ok(true) };
+            self.complain(|rule| report::rolled_back(&rule.clause, part, shown(machine, action), &violation));
+            Ok(false)
         };
         let outcome = run();
         let holds = matches!(outcome, Ok(true));
         if holds {
-            let action = on_success(machine, attempts);
+            attempts.is_cut = !machine.heap.resolve(cut).is_var();
             attempts.actions.extend(self.policy.describes.then(|| shown(machine, action)).flatten());
             machine.workspace.keep(before);
         }

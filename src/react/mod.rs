@@ -98,11 +98,22 @@ impl Reactor {
         }
         self.release_backlog(job.rule.clause.order);
         let budget = self.chain_budget;
-        self.absorb_in_chain(kb, changes, now, || {
+        let mut problems = self.absorb_in_chain(kb, changes, now, || {
             let chain = job.chain.unwrap_or_default();
             chain.extend(&job.rule.clause, budget);
             Some(chain)
-        })
+        });
+        // A rule that an update added has no place of its own.
+        for problem in problems.iter_mut().filter(|problem| !problem.position.is_known()) {
+            let message = format!(
+                "rule {} added a rule that cannot run: {}",
+                rule::name(&job.rule.clause),
+                problem.message
+            );
+            let help = problem.help.take().unwrap_or_default();
+            *problem = report::about_rule(problem.code, &job.rule.clause, message).with_help(help);
+        }
+        problems
     }
 
     /// Puts a rule's oldest postponed job first in line.

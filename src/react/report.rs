@@ -89,8 +89,14 @@ pub(super) fn fault_in(rule: &Clause, part: &str, fault: &Fault) -> Diagnostic {
     Diagnostic::error("rule-fault", &file, at, message)
 }
 
-pub(super) fn rolled_back(rule: &Clause, part: &str, violation: &Violation) -> Diagnostic {
+pub(super) fn rolled_back(
+    rule: &Clause,
+    part: &str,
+    goal: Option<Term>,
+    violation: &Violation,
+) -> Diagnostic {
     let Origin { file, at } = violation.clause.origin().unwrap_or_else(|| place(rule));
+    let part = goal.map_or_else(|| part.into(), |goal| format!("{part} {}", brief(&goal)));
     let (name, broken) = (rule::name(rule), brief(&violation.instance));
     Diagnostic::warning(
         "rolled-back",
