@@ -20,6 +20,9 @@ pub(super) struct Arguments {
     /// Write to this file, not to standard output.
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Leave out, with a warning, what the format cannot express.
+    #[arg(long)]
+    skip_unsupported: bool,
 }
 
 fn format_parser() -> impl TypedValueParser<Value = Format> {
@@ -31,7 +34,13 @@ fn format_parser() -> impl TypedValueParser<Value = Format> {
 pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let (document, warnings) = Document::read_with_warnings(&arguments.file)?;
     warnings.iter().for_each(log);
-    let text = document.write(arguments.to);
+    let written = if arguments.skip_unsupported {
+        Ok(document.write_skipping(arguments.to))
+    } else {
+        document.write(arguments.to).map(|text| (text, Vec::new()))
+    };
+    let Ok((text, skipped)) = written.inspect_err(|refusals| log(refusals)) else { return Ok(Outcome::No) };
+    skipped.iter().for_each(log);
     match arguments.output.as_deref().filter(|&path| path != Path::new("-")) {
         None => print(|output| output.write_all(text.as_bytes()))?,
         Some(path) => replace(path, text.as_bytes())

@@ -24,6 +24,9 @@ pub(super) struct Rules {
     /// Rule files in any format; `-` is standard input
     #[arg(value_name = "FILE", required = true)]
     pub files: Vec<PathBuf>,
+    /// Leave out, with a warning, valid RuleML that has no executable meaning
+    #[arg(long)]
+    skip_unsupported: bool,
     /// How long one firing or query may take, or 0 for no limit [default: 10s for a firing, 60s for a query]
     #[arg(long, value_name = "SPAN", value_parser = span, help_heading = "Limits")]
     timeout: Option<Duration>,
@@ -54,6 +57,7 @@ impl Rules {
             chain_budget: self.chain_budget,
             ..Options::default()
         };
+        options.skips_unsupported = self.skip_unsupported;
         if let Some(timeout) = self.timeout {
             options.firing_timeout = Some(timeout).filter(|timeout| !timeout.is_zero());
             options.query_timeout = options.firing_timeout;

@@ -104,6 +104,15 @@ impl Engine {
 
     fn take(&mut self, loading: &mut Loading, statement: &Statement) -> Result<(), Diagnostic> {
         self.shared.check_attachments(&loading.file, statement, |warning| loading.warnings.push(warning));
+        if let StatementKind::Unsupported { construct, .. } = &statement.kind {
+            let (file, message) = (&loading.file, format!("{construct} has no executable meaning"));
+            if !self.shared.options.skips_unsupported {
+                return Err(Diagnostic::error("unsupported", file, statement.at, message)
+                    .with_help("--skip-unsupported leaves it out"));
+            }
+            loading.warnings.push(Diagnostic::warning("unsupported", file, statement.at, message));
+            return Ok(());
+        }
         if matches!(statement.kind, StatementKind::Directive(_)) {
             self.begin_query();
         }

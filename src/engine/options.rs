@@ -61,6 +61,8 @@ pub struct Options {
     pub tick: Duration,
     /// Whether each firing is a [`Notice`]. By default not.
     pub describes_firings: bool,
+    /// Whether valid RuleML that has no executable meaning is left out with a warning. By default it is an error.
+    pub skips_unsupported: bool,
     pub(crate) observer: Arc<dyn Fn(Notice) + Send + Sync>,
 }
 
@@ -76,6 +78,7 @@ impl Default for Options {
             chain_budget: 500_000,
             tick: Duration::from_secs(1),
             describes_firings: false,
+            skips_unsupported: false,
             observer: Arc::new(drop),
         }
     }

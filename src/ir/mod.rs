@@ -48,6 +48,11 @@ pub(crate) enum StatementKind {
     End,
     /// `:- document.` carries the notes about the whole document.
     Document,
+    /// Valid RuleML that has no executable meaning. `construct` names what makes it so, and `markup` is its XML.
+    Unsupported {
+        construct: String,
+        markup: Term,
+    },
     /// A comment that stood before the next statement, or inside it. Built by `Statement::comment`; has no notes.
     Comment(String),
 }

@@ -65,6 +65,10 @@ impl Loader {
                 self.scope = Arc::clone(self.scope.parent.as_ref().unwrap_or(&self.scope));
                 Ok(())
             }
+            StatementKind::Unsupported { construct, .. } => Err(Fault::explained(
+                "unsupported_error",
+                format_args!("{construct} has no executable meaning"),
+            )),
             StatementKind::Query(_) | StatementKind::Document | StatementKind::Comment(_) => Ok(()),
         }
     }

@@ -11,12 +11,28 @@ use crate::term::{Note, Term};
 /// The keys of `Reaction::parts`.
 pub(super) const PARTS: [&str; 6] = ["time", "event", "condition", "action", "postcondition", "otherwise"];
 
-const KEYS: [&str; 15] = [
-    "kind", "at", "notes", "text", "label", "head", "body", "goal", "id", PARTS[0], PARTS[1], PARTS[2],
-    PARTS[3], PARTS[4], PARTS[5],
+const KEYS: [&str; 17] = [
+    "kind",
+    "at",
+    "notes",
+    "text",
+    "label",
+    "head",
+    "body",
+    "goal",
+    "id",
+    "construct",
+    "markup",
+    PARTS[0],
+    PARTS[1],
+    PARTS[2],
+    PARTS[3],
+    PARTS[4],
+    PARTS[5],
 ];
 
-const KINDS: [&str; 8] = ["clause", "reaction", "directive", "query", "begin", "end", "document", "comment"];
+const KINDS: [&str; 9] =
+    ["clause", "reaction", "directive", "query", "begin", "end", "document", "unsupported", "comment"];
 
 #[derive(Default)]
 struct Parts {
@@ -37,7 +53,7 @@ impl Shape for Statement {
                 "kind" => parts.kind = progress.value(&mut map)?,
                 "at" => parts.at = progress.value(&mut map)?.unwrap_or_default(),
                 "notes" => parts.notes = progress.value(&mut map)?.unwrap_or_default(),
-                "text" => parts.text = progress.value(&mut map)?,
+                "text" | "construct" => parts.text = progress.value(&mut map)?,
                 _ => parts.terms.extend(progress.value(&mut map)?.map(|term| (key, term))),
             }
         }
@@ -88,6 +104,11 @@ impl Parts {
             "begin" => only(&["id"]).and(self.id("id", keys)).map(StatementKind::Begin)?,
             "end" => only(&[]).map(|()| StatementKind::End)?,
             "document" => only(&[]).map(|()| StatementKind::Document)?,
+            "unsupported" => {
+                only(&["construct", "markup"])?;
+                let markup = keys.required(self.take("markup"), "markup")?;
+                StatementKind::Unsupported { construct: keys.required(self.text, "construct")?, markup }
+            }
             "comment" => {
                 keys.only(&[&["kind", "at", "text"]], &kind)?;
                 Statement::comment(&keys.required(self.text, "text")?, at).kind

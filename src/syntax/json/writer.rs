@@ -57,6 +57,10 @@ impl Serialize for Json<'_, Statement> {
             StatementKind::Begin(id) => start("begin", &[("id", id.as_ref())])?,
             StatementKind::End => start("end", &[])?,
             StatementKind::Document => start("document", &[])?,
+            StatementKind::Unsupported { construct, markup } => {
+                start("unsupported", &[("markup", Some(markup))])?;
+                map.serialize_entry("construct", construct)?;
+            }
             StatementKind::Comment(text) => {
                 start("comment", &[])?;
                 map.serialize_entry("text", text)?;

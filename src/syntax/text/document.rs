@@ -97,7 +97,7 @@ impl Page {
             StatementKind::Begin(None) => self.out.push_str(":- begin.\n"),
             StatementKind::End => self.out.push_str(":- end.\n"),
             StatementKind::Document => self.out.push_str(":- document.\n"),
-            StatementKind::Comment(_) => {}
+            StatementKind::Comment(_) | StatementKind::Unsupported { .. } => {}
         }
     }
 

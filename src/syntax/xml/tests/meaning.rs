@@ -10,7 +10,7 @@ fn documents(cases: &[(&str, &str)]) {
     for (short, text) in cases {
         let document = parsed(&xml(short));
         assert_same(&document, &parsed(text));
-        assert_same(&parsed(&document.write(Format::EcaRuleMl)), &document);
+        assert_same(&parsed(&document.write(Format::EcaRuleMl).unwrap()), &document);
     }
 }
 

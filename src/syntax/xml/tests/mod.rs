@@ -66,7 +66,7 @@ fn assert_same(found: &Document, expected: &Document) {
     assert!(
         found == expected,
         "found\n{}expected\n{}",
-        found.write(Format::Eca),
-        expected.write(Format::Eca)
+        found.write(Format::Eca).unwrap(),
+        expected.write(Format::Eca).unwrap()
     );
 }

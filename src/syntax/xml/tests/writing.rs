@@ -8,7 +8,7 @@ use crate::term::Term;
 /// The XML for `text` inside its root, without layout.
 fn written(text: &str) -> String {
     let document = parsed(text);
-    let xml = document.write(Format::EcaRuleMl);
+    let xml = document.write(Format::EcaRuleMl).unwrap();
     assert_same(&parsed(&xml), &document);
     let lines: Vec<_> = xml.lines().map(str::trim).collect();
     let mut flat = lines[2..lines.len() - 1].concat();
@@ -48,7 +48,7 @@ fn the_layout_is_indented_and_short_elements_stay_on_a_line() {
   <Query><Atom><Rel>own</Rel><Ind>ann</Ind><Var/></Atom></Query>
 </RuleML>
 "#;
-    assert_eq!(parsed(text).write(Format::EcaRuleMl), expected);
+    assert_eq!(parsed(text).write(Format::EcaRuleMl).unwrap(), expected);
 }
 
 #[test]
@@ -123,7 +123,7 @@ fn depth_and_length_cost_neither_the_stack_nor_quadratic_output() {
     {
         let statements = vec![Statement::clause(None, Term::atom("p"), Some(body), Default::default())];
         let document = Document { source: "f".into(), statements };
-        let xml = document.write(Format::EcaRuleMl);
+        let xml = document.write(Format::EcaRuleMl).unwrap();
         assert!(xml.len() < 400 * SIZE);
         assert!(parsed(&xml) == document);
     }
@@ -152,7 +152,7 @@ proptest! {
 
     #[test]
     fn any_document_reads_back_equal(document in arbitrary::document()) {
-        assert_same(&parsed(&document.write(Format::EcaRuleMl)), &document);
+        assert_same(&parsed(&document.write(Format::EcaRuleMl).unwrap()), &document);
     }
 
     #[test]
@@ -162,6 +162,6 @@ proptest! {
         let clauses = clauses.into_iter().filter(|(head, _)| crate::ir::head_fault(head).is_none());
         let statements = clauses.map(|(head, body)| Statement::clause(None, head, body, Default::default())).collect();
         let document = Document { source: "f".into(), statements };
-        assert_same(&parsed(&document.write(Format::EcaRuleMl)), &document);
+        assert_same(&parsed(&document.write(Format::EcaRuleMl).unwrap()), &document);
     }
 }

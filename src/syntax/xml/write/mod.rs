@@ -74,7 +74,9 @@ impl Writer {
             StatementKind::Query(goal) => ("query", &None, [Some(goal), None]),
             StatementKind::Begin(id) => ("begin", &None, [id.as_ref(), None]),
             StatementKind::End => ("end", &None, [None, None]),
-            StatementKind::Document | StatementKind::Comment(_) => ("document", &None, [None, None]),
+            StatementKind::Document | StatementKind::Comment(_) | StatementKind::Unsupported { .. } => {
+                ("document", &None, [None, None])
+            }
         };
         let args = args.into_iter().flatten().map(|arg| self.term(arg));
         let mut element = self.reserved(ATOM, form, args, &statement.notes);
