@@ -16,7 +16,7 @@ pub use events::Event;
 pub use source::ReadError;
 pub(crate) use source::Source;
 
-use crate::diagnostic::{Diagnostic, Position, add_excerpts};
+use crate::diagnostic::{Diagnostic, Position, Severity, add_excerpts};
 use crate::ir::{Document, Statement, StatementKind};
 
 /// A way to write a rule document.
