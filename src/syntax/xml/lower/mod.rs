@@ -3,6 +3,7 @@
 mod clause;
 mod constant;
 mod formula;
+mod markup;
 mod term;
 mod update;
 mod variables;
@@ -33,6 +34,8 @@ struct Builder<'t, 'l> {
     querying: bool,
     /// How many enclosing constructs copy or search what is being lowered.
     copies: usize,
+    /// The first construct without an executable meaning, and its place.
+    unsupported: Option<(String, Position)>,
 }
 
 /// An open element that holds statements.
@@ -116,7 +119,12 @@ impl<'a> Lowering<'a> {
         }
         let errors = self.faults.errors;
         let mut statements = smallvec::SmallVec::<[Statement; 1]>::new();
-        self.builder(node).statements(node, &mut |statement| statements.push(statement));
+        let mut builder = self.builder(node);
+        builder.statements(node, &mut |statement| statements.push(statement));
+        if let Some((construct, at)) = builder.unsupported {
+            let kind = StatementKind::Unsupported { construct, markup: markup::markup(node) };
+            statements = smallvec::smallvec![Statement::new(kind, at)];
+        }
         if !self.comments.is_empty() {
             self.comments.drain(..).for_each(&mut *self.sink);
         }
@@ -146,6 +154,7 @@ impl<'a> Lowering<'a> {
             variables,
             querying: false,
             copies: 0,
+            unsupported: None,
         }
     }
 }

@@ -1,6 +1,7 @@
 //! Documents beside what they mean, what is wrong with them, and how they are written.
 
 mod faults;
+mod kept;
 mod meaning;
 mod writing;
 
