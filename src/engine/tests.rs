@@ -98,6 +98,12 @@ fn an_event_rule_runs_once_for_each_new_match() {
         ),
         ("eca(occurs(a, _), _, remove(second)). second: eca(occurs(a, _), _, say(no)).", "1 a", ""),
         ("watch(a). watch(b). eca(occurs(E, _), _, say(E)) :- watch(E).", "1 a; 2 c; 3 b", "a b"),
+        (
+            "eca(event(sequence(a(X), b(X)), T), _, say(X-T)).",
+            "1 a(p); 2 a(q); 3 b(q); 4 b(p); 5 b(p)",
+            "q-[2,3] p-[1,4]",
+        ),
+        ("eca(event(periodic(2, [a, z]), [T, _]), now(N), say(T-N)).", "1 a; 6 z", "3-3 5-5"),
         ("goal(occurs(a, _)). eca((goal(G), G), _, say(hit)).", "1 a; 2 b; 3 a", "hit hit"),
     ]);
 }

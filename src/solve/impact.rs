@@ -216,7 +216,9 @@ impl Unfolding<'_> {
                 this.goal(then, monotone);
                 true
             }),
-            _ => match library::public(functor).filter(|_| self.kb.predicate(functor).is_none()) {
+            _ => match library::public(functor)
+                .filter(|it| it.is_extensible || self.kb.predicate(functor).is_none())
+            {
                 Some(entry) => {
                     uses.iter_mut().for_each(|(_, seedable)| *seedable = false);
                     self.library_call(goal, functor, &args, entry);
@@ -253,6 +255,12 @@ impl Unfolding<'_> {
         if !entry.is_protected {
             self.probe(goal, functor, false, true);
         }
+        self.to_summarise.extend(entry.reads.iter().map(|(name, arity)| Functor::new(name.id(), *arity)));
+        self.to_summarise.extend(entry.is_extensible.then_some(functor));
+        // Of the algebra's operators, one occurs on the clock alone.
+        let periodic = Cell::functor(Functor::new(known::PERIODIC, 2));
+        self.impact.reads_clock |=
+            !entry.reads.is_empty() && self.heap.with_copy(goal, |_, it| it.contains(&periodic)) == Ok(true);
         for &(position, extra) in &entry.goal_arguments {
             let mut inner = args[position];
             if let Some((functor, given)) = self.heap.parts(inner).filter(|_| extra > 0) {
@@ -300,14 +308,15 @@ impl Unfolding<'_> {
     /// Adds probes that say nothing about the goal's variables, for all that the postponed predicates reach.
     fn summarise(&mut self) {
         while let Some(functor) = self.to_summarise.pop() {
-            let Some(predicate) = self.kb.predicate(functor).filter(|_| self.summarised.insert(functor))
-            else {
+            if !self.summarised.insert(functor) {
                 continue;
-            };
+            }
             let args: Vec<Cell> = (0..functor.arity()).map(|_| self.heap.new_var()).collect();
             let any_call = self.heap.new_compound(functor.name, &args);
             self.probe(any_call, functor, false, false);
-            for clause in predicate.general.iter().filter(|clause| clause.is_rule) {
+            let general =
+                self.kb.predicate(functor).into_iter().flat_map(|predicate| predicate.general.iter());
+            for clause in general.filter(|clause| clause.is_rule) {
                 self.alternative(&mut [], |this| {
                     let root = this.heap.load_block(clause.term.cells());
                     this.goal(clause.body_in(this.heap, root), false);

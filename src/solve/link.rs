@@ -27,6 +27,8 @@ enum Target {
     Call,
     /// `'$call'(Goal, Level)`, in which a cut goes back to `Level`.
     CallCutting,
+    /// `'$stored'(Goal)`.
+    CallStored,
 }
 
 struct Link {
@@ -132,6 +134,11 @@ impl Machine {
                     self.code.links.trust(link, target);
                     continue;
                 }
+                Target::CallStored => {
+                    let Some((functor, args)) = self.heap.parts(self.registers[0]) else { return Ok(FAIL) };
+                    self.registers[..args.len()].copy_from_slice(args);
+                    return self.call_stored(functor);
+                }
                 Target::Call => (self.with_extra_arguments(functor.arity() - 1)?, self.choices.len()),
                 Target::CallCutting => {
                     (self.registers[0], self.heap.resolve(self.registers[1]).small() as usize)
@@ -208,7 +215,7 @@ impl Machine {
             .workspace
             .kb()
             .predicate(functor)
-            .filter(|_| !in_library)
+            .filter(|_| !in_library && !library::is_extensible(functor))
         {
             Some(predicate) => match compiled {
                 Some((stamp, _)) if stamp == predicate.stamp => (Vec::new(), stamp),
@@ -229,6 +236,7 @@ impl Machine {
                 }
                 Some(Definition::Call) => return Ok(Target::Call),
                 Some(Definition::CallCutting) => return Ok(Target::CallCutting),
+                Some(Definition::CallStored) => return Ok(Target::CallStored),
                 Some(Definition::Control) => return Ok(Target::Code(FAIL)),
             },
         };

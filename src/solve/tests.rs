@@ -2,6 +2,7 @@
 
 mod control;
 mod library;
+mod temporal;
 mod updates;
 
 use std::sync::Arc;

@@ -32,6 +32,7 @@ known! {
     ATTACHMENT = "$attachment",
     DATETIME = "datetime",
     ECA = "eca",
+    PERIODIC = "periodic",
     FIRED = "$fired",
     DELIVERED = "$delivered",
     EQUALS = "=",

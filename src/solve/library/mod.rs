@@ -1,6 +1,6 @@
 //! The predicates that every rule base has. Each family is a table of Rust functions, a file of rules, or both.
 //!
-//! A name that starts with `$` is hidden: only the library's own rules can call it.
+//! A name that starts with `$` is hidden: only the library's own rules can call it, unless it is `exposed`.
 
 mod characters;
 mod control;
@@ -42,6 +42,9 @@ const FAMILIES: &[(Natives, &str)] = &[
     (solutions::NATIVES, include_str!("solutions.eca")),
     (terms::NATIVES, include_str!("terms.eca")),
     (text::NATIVES, include_str!("text.eca")),
+    (&[], include_str!("algebra.eca")),
+    (&[], include_str!("calculus.eca")),
+    (&[], include_str!("published.eca")),
     (time::NATIVES, include_str!("time.eca")),
     (updates::NATIVES, include_str!("updates.eca")),
 ];
@@ -53,6 +56,8 @@ pub(super) enum Definition {
     Call,
     /// `'$call'(Goal, Level)`.
     CallCutting,
+    /// `'$stored'(Goal)`, which tries the user's clauses alone.
+    CallStored,
     /// The compiler and `call/1` deal with it themselves.
     Control,
 }
@@ -64,6 +69,10 @@ pub(crate) struct Entry {
     pub goal_arguments: Vec<(usize, usize)>,
     /// `protected`: compiled in line, so it cannot be redefined.
     pub is_protected: bool,
+    /// `extensible`: the user's clauses add to the library's, and do not replace them.
+    pub is_extensible: bool,
+    /// `reads`: the user's predicates that it calls.
+    pub reads: Vec<(Symbol, usize)>,
     pub reads_clock: bool,
     /// Its result may depend on any clause.
     pub reads_everything: bool,
@@ -83,6 +92,7 @@ static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
             (Definition::Call, vec![(0, arity - 1)], true);
     }
     library.entry("$call", 2).definition = Definition::CallCutting;
+    library.entry("$stored", 1).definition = Definition::CallStored;
     for &(natives, rules) in FAMILIES {
         for &(name, arity, native) in natives {
             library.entry(name, arity).definition = Definition::Native(native);
@@ -106,10 +116,11 @@ impl Library {
             definition: Definition::Control,
             goal_arguments: Vec::new(),
             is_protected: false,
+            is_extensible: false,
+            reads: Vec::new(),
             reads_clock: false,
             reads_everything: false,
-            is_hidden: name.starts_with('$')
-                && !matches!(name.id(), known::ATTACHMENT | known::RESULT | known::ASSUMING),
+            is_hidden: name.starts_with('$'),
             _name: name,
         })
     }
@@ -128,12 +139,19 @@ impl Library {
 
     /// `:- property([name(_, 0), ...])`: each item is a head, whose integer arguments are goals.
     fn declare(&mut self, directive: &Term) {
-        let Some((property, [heads])) = directive.as_compound() else { return };
+        let Some((property, [heads, more @ ..])) = directive.as_compound() else { return };
+        let indicator = |term: &Term| match term.as_compound()? {
+            ("/", [name, arity]) => Some((Symbol::new(name.as_text()?), arity.as_int()? as usize)),
+            _ => None,
+        };
         for (name, args) in heads.as_list().into_iter().flatten().filter_map(Term::as_compound) {
             let entry = self.entry(name, args.len());
             let goals = args.iter().enumerate().filter_map(|(at, arg)| Some((at, arg.as_int()? as usize)));
             entry.goal_arguments.extend(goals);
             entry.is_protected |= property == "protected";
+            entry.is_hidden &= property != "exposed";
+            entry.is_extensible |= property == "extensible";
+            entry.reads.extend(more.iter().filter_map(Term::as_list).flatten().filter_map(indicator));
             entry.reads_clock |= property == "reads_clock";
             entry.reads_everything |= property == "reads_everything";
         }
@@ -147,6 +165,10 @@ pub(super) fn entry(functor: Functor) -> Option<&'static Entry> {
 /// The library's predicate, if rules may call it.
 pub(crate) fn public(functor: Functor) -> Option<&'static Entry> {
     entry(functor).filter(|entry| !entry.is_hidden)
+}
+
+pub(super) fn is_extensible(functor: Functor) -> bool {
+    entry(functor).is_some_and(|entry| entry.is_extensible)
 }
 
 pub(super) fn is_protected(functor: Functor) -> bool {

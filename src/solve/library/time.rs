@@ -17,6 +17,7 @@ pub(super) const NATIVES: Natives = &[
     ("cron", 1, |m, args| is_due(m, "cron", &args[..1], m.clock)),
     ("cron", 2, |m, args| is_due(m, "cron", &args[..2], m.clock)),
     ("interval", 2, interval),
+    ("$spelled_as", 3, spelled_as),
     ("localTime", 3, local_time),
     ("sleep", 1, sleep),
 ];
@@ -69,6 +70,11 @@ fn interval(m: &mut Machine, &[span, time, ..]: &Args) -> Faulty<bool> {
     }
     let clock = if time.is_var() { m.clock } else { m.clock.as_date() };
     Ok(is_due(m, "every", &[span], clock)? && unify_time(m, time, clock))
+}
+
+fn spelled_as(m: &mut Machine, &[instant, model, result, ..]: &Args) -> Faulty<bool> {
+    let time = m.instant(instant)?.spelled_as(m.instant(model)?);
+    Ok(unify_time(m, result, time))
 }
 
 fn local_time(m: &mut Machine, &[instant, zone, local, ..]: &Args) -> Faulty<bool> {

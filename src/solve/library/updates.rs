@@ -1,10 +1,12 @@
 //! Updates by id and in Prolog's manner, transactions, events and messages.
 
+use std::cmp::Ordering;
 use std::sync::Arc;
 
 use super::{Args, Natives};
 use crate::ir::Statement;
 use crate::kb::{Clause, ModuleId, Savepoint, Scope};
+use crate::solve::arithmetic::Binary;
 use crate::solve::fault::{Fault, Faulty};
 use crate::solve::update::HISTORY;
 use crate::solve::{Loader, Machine, OCCURS};
@@ -41,7 +43,15 @@ pub(super) const NATIVES: Natives = &[
     ("sendMessage", 2, send_message),
 ];
 
+/// With two numbers it is SWRL's addition, whose result comes first.
 fn add_with_values(m: &mut Machine, &[id, clauses, values, ..]: &Args) -> Faulty<bool> {
+    if let Some((a, b)) = m.heap.number(clauses).zip(m.heap.number(values)) {
+        let sum = Binary::Add.apply(a, b)?;
+        return Ok(m.heap.number(id).map_or_else(
+            || m.unify_number(id, sum),
+            |given| given.compare(sum).is_some_and(Ordering::is_eq),
+        ));
+    }
     let (id, values) = (m.module_id(id)?, m.list(values)?);
     add(m, id, clauses, Some(values))
 }

@@ -77,6 +77,20 @@ fn a_definition_replaces_the_librarys_for_the_user_alone() {
 }
 
 #[test]
+fn the_names_of_published_examples_compare_and_compute() {
+    assert_answers(
+        "",
+        &[
+            (
+                "add(X, 1, 2), subtract(Y, X, 1), multiply(6.0, X, Y), greater(X, Y), equal(X, 3.0)",
+                "X = 3, Y = 2",
+            ),
+            ("lessThan(datetime(1970, 1, 1, 0, 1, 0), 61), subtract([1, 2], [1], L)", "L = [2]"),
+        ],
+    );
+}
+
+#[test]
 fn a_deterministic_loop_runs_in_constant_memory() {
     let mut session = Session::new(
         "count(N, N, S, S) :- !.
