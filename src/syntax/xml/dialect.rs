@@ -5,47 +5,101 @@ use std::sync::OnceLock;
 use super::grammar::Grammar;
 
 pub(super) const RULEML_0_9: &str = "http://www.ruleml.org/0.9/xsd";
+pub(super) const RULEML_0_91: &str = "http://www.ruleml.org/0.91/xsd";
+pub(super) const RULEML_SPEC: &str = "http://ruleml.org/spec";
+
+const GRAMMAR_0_9: &str = include_str!("grammars/ruleml-0.9.txt");
+const GRAMMAR_1_0: &str = include_str!("grammars/deliberation-1.0.txt");
 
 pub(super) struct Dialect {
-    pub name: &'static str,
-    /// The empty one stands for no namespace.
+    name: &'static str,
+    /// Any dialect may also be written without a namespace.
     namespaces: &'static [&'static str],
+    /// Parts of the addresses of its schemas, each with the name of the version that it stands for.
+    schemas: &'static [(&'static str, &'static str)],
     /// Each adds to the ones before it.
     layers: &'static [&'static str],
     grammar: OnceLock<Result<Grammar, String>>,
 }
 
-pub(super) static DIALECTS: [&Dialect; 1] = [&ECA_RULEML];
+/// Of those that share a namespace, the one that extends the others comes last.
+pub(super) static DIALECTS: &[&Dialect] = &[&DELIBERATION, &ECA_RULEML];
 
-pub(super) static ECA_RULEML: Dialect = Dialect {
-    name: "ECA-RuleML",
-    namespaces: &[RULEML_0_9, ""],
-    layers: &[include_str!("grammars/ruleml-0.9.txt"), include_str!("grammars/eca-ruleml.txt")],
+static DELIBERATION: Dialect = Dialect {
+    name: "Deliberation RuleML 1.03",
+    namespaces: &[RULEML_SPEC, "http://www.ruleml.org/1.0/xsd"],
+    schemas: &[
+        ("deliberation.ruleml.org/1.03/", "Deliberation RuleML 1.03"),
+        ("deliberation.ruleml.org/1.02/", "Deliberation RuleML 1.02"),
+        ("deliberation.ruleml.org/1.01/", "Deliberation RuleML 1.01"),
+        ("deliberation.ruleml.org/1.0/", "Deliberation RuleML 1.0"),
+        ("/ruleml.org/1.0/", "Deliberation RuleML 1.0"),
+        ("www.ruleml.org/1.0/", "Deliberation RuleML 1.0"),
+    ],
+    layers: &[GRAMMAR_1_0],
     grammar: OnceLock::new(),
 };
 
+pub(super) static ECA_RULEML: Dialect = Dialect {
+    name: "ECA-RuleML",
+    namespaces: &[RULEML_0_9],
+    schemas: &[("eca-ruleml", "ECA-RuleML")],
+    layers: &[GRAMMAR_0_9, include_str!("grammars/eca-ruleml.txt")],
+    grammar: OnceLock::new(),
+};
+
+/// What the start of a document says about its dialect.
+pub(super) struct Clues<'a> {
+    pub namespace: &'a str,
+    pub root: &'a str,
+    /// Its `xml-model`s, schema locations and document type.
+    pub schemas: &'a str,
+    /// Whether a trial reads only a part of the document.
+    pub is_long: bool,
+}
+
+/// A dialect as a document uses it.
+#[derive(Clone, Copy)]
+pub(super) struct Choice {
+    pub name: &'static str,
+    pub grammar: &'static Grammar,
+}
+
 impl Dialect {
-    /// The first dialect that has such a root element, or else the first with its namespace.
-    pub(super) fn of(namespace: &str, root: &str) -> Result<&'static Self, String> {
-        let mut candidates = DIALECTS.into_iter().filter(|dialect| dialect.namespaces.contains(&namespace));
-        let has_root =
-            |dialect: &&'static Self| dialect.grammar().is_ok_and(|grammar| grammar.has_root(root));
-        if let Some(dialect) = candidates.clone().find(has_root) {
-            return Ok(dialect);
+    /// Of the dialects with the document's namespace, the one in which `trial` finds the fewest faults. In a tie,
+    /// one whose schema is named goes first.
+    pub(super) fn choose(clues: &Clues<'_>, trial: impl Fn(Choice) -> usize) -> Result<Choice, String> {
+        let Clues { namespace, root, .. } = *clues;
+        let fits = |dialect: &&Self| namespace.is_empty() || dialect.namespaces.contains(&namespace);
+        let mut candidates: Vec<_> = DIALECTS.iter().copied().filter(fits).collect();
+        if namespace.is_empty() {
+            candidates.sort_by_key(|&dialect| !std::ptr::eq(dialect, &ECA_RULEML));
+        } else if clues.is_long {
+            // The part that no trial reads may use anything.
+            candidates.reverse();
         }
-        let version = namespace.split('/').find(|part| part.starts_with("0."));
-        let other = match (namespace, root, version) {
-            (_, "rulebase", None) => "RuleML 0.8 or 0.85".to_owned(),
-            ("http://ruleml.org/spec", ..) => "RuleML 1.0 or later".to_owned(),
-            (_, _, Some(version)) if namespace.contains("ruleml.org") && version != "0.9" => {
-                format!("RuleML {version}")
+        candidates.sort_by_key(|dialect| dialect.version(clues).is_none());
+        let mut best = None;
+        for &dialect in &candidates {
+            let name = dialect.version(clues).unwrap_or(dialect.name);
+            let choice = Choice { name, grammar: dialect.grammar()? };
+            let faults = match candidates.len() {
+                1 => 0,
+                _ if choice.grammar.has_root(root) => trial(choice),
+                _ => usize::MAX,
+            };
+            if faults == 0 {
+                return Ok(choice);
             }
-            _ => {
-                let foreign = || format!("<{root}> is in the namespace {namespace:?}, which is not RuleML's");
-                return candidates.next().ok_or_else(foreign);
-            }
-        };
-        Err(format!("this document is in {other}, which is not supported"))
+            best = best.filter(|&(fewest, _)| fewest <= faults).or(Some((faults, choice)));
+        }
+        let foreign = || format!("<{root}> is in the namespace {namespace:?}, which is not RuleML's");
+        best.map(|(_, choice)| choice).ok_or_else(foreign)
+    }
+
+    fn version(&self, clues: &Clues<'_>) -> Option<&'static str> {
+        let is_named = |address| clues.schemas.contains(address) || clues.namespace.contains(address);
+        self.schemas.iter().find(|(address, _)| is_named(*address)).map(|&(_, name)| name)
     }
 
     /// Read on first use. Tests hold that no grammar is an `Err`.

@@ -34,7 +34,7 @@ fn read_in_pieces(
     piece_bytes: usize,
     sink: &mut dyn FnMut(Statement),
 ) -> (Vec<Diagnostic>, Option<&'static str>) {
-    let mut validator = validate::Validator::new(lower::Lowering::new(&source.name, sink));
+    let mut validator = validate::Validator::new(&source.text, lower::Lowering::new(&source.name, sink));
     let parsed = parse::parse(&source.text, piece_bytes, &mut validator);
     let (mut diagnostics, dialect) = validator.finish();
     if let Err(fault) = parsed {
@@ -43,7 +43,7 @@ fn read_in_pieces(
         diagnostic.help = fault.help.map(str::to_owned);
         diagnostics.push(diagnostic);
     }
-    (diagnostics, dialect.map(|dialect| dialect.name))
+    (diagnostics, dialect)
 }
 
 /// Whether `head`, the start of an XML file, shows it to be in some version of RuleML.

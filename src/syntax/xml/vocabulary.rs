@@ -25,24 +25,30 @@ tags! {
     /// An event pattern, built in the same way.
     Operator,
     Cterm, Nano, Plex, Attachment, Reify, Ind, Data, Var, Skolem,
+    Entails,
+    /// Another file, named by the attribute `href`.
+    Import,
+    /// A formula or term that is valid, but that no logic program can express.
+    Opaque,
     /// The name of a relation, constructor or function.
     Name,
     /// A role that says no more than its position does.
     Role,
-    Oid, Degree, Op, Arg, Slot, Repo, Resl, Head, Body, Declare, Result,
+    Oid, Degree, Op, Arg, Slot, Repo, Resl, Head, Body, Declare, Result, Meta, Left, Right,
     Time, Event, Condition, Action, Postcondition, Else,
 }
 
 impl Tag {
     /// Whether this says something about its parent, and is no part of the parent's content.
     pub(super) fn is_header(self) -> bool {
-        matches!(self, Self::Oid | Self::Degree)
+        matches!(self, Self::Oid | Self::Degree | Self::Meta)
     }
 
     /// Whether this only wraps one child.
     pub(super) fn is_wrapper(self) -> bool {
         use Tag::{Arg, Body, Declare, Degree, Head, Oid, Op, Repo, Resl, Result, Role};
         matches!(self, Role | Oid | Degree | Op | Arg | Repo | Resl | Head | Body | Declare | Result)
+            || matches!(self, Self::Meta | Self::Left | Self::Right)
     }
 
     /// Whether the children are statements, provided that the same is true of every ancestor.

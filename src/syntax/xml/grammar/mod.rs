@@ -37,6 +37,8 @@ pub(super) struct Rule {
     pub functor: Option<Symbol>,
     pub attributes: Vec<Attribute>,
     pub holds_text: bool,
+    /// Whether elements of any vocabulary may stand in its text.
+    pub holds_markup: bool,
     /// The content as written, if that is just several names, some with `?`. It makes good advice.
     pub plain_sequence: Option<&'static str>,
     name_id: NameId,
@@ -70,6 +72,9 @@ pub(super) struct Choice {
     pub meaning: Option<&'static str>,
 }
 
+/// The choice that stands for every IRI and CURIE.
+pub(super) const ANY_IRI: &str = "<iri>";
+
 impl Values {
     /// `None` for a value that is not allowed. Otherwise its canonical spelling, which a default lacks.
     pub(super) fn meaning<'a>(&self, value: &'a str) -> Option<Option<&'a str>> {
@@ -80,7 +85,11 @@ impl Values {
             Self::Count => value.parse::<i64>().is_ok_and(|number| number >= 0),
             Self::Fraction => is_decimal() && value.parse().is_ok_and(|number| (0.0..=1.0).contains(&number)),
             Self::OneOf(choices) => {
-                return choices.iter().find(|choice| choice.spelling == value).map(|choice| choice.meaning);
+                if value.contains(':') && choices.iter().any(|choice| choice.spelling == ANY_IRI) {
+                    return Some(Some(value));
+                }
+                let is_spelled = |choice: &&Choice| choice.spelling == value && value != ANY_IRI;
+                return choices.iter().find(is_spelled).map(|choice| choice.meaning);
             }
         };
         valid.then_some(Some(value))
@@ -152,8 +161,8 @@ mod tests {
 
     #[test]
     fn in_every_dialect_a_name_and_its_place_decide_the_rule() {
-        for dialect in DIALECTS {
-            assert_eq!(ambiguous(dialect.grammar().unwrap()), [""; 0], "in {}", dialect.name);
+        for (place, dialect) in DIALECTS.iter().enumerate() {
+            assert_eq!(ambiguous(dialect.grammar().unwrap()), [""; 0], "in dialect {place}");
         }
         let unclear = Grammar::parse(&["a, a.other as Ind = <text>\n%root = a? a.other"]).unwrap();
         assert_eq!(ambiguous(&unclear).len(), 1);

@@ -10,6 +10,9 @@
 //! Var @mode |=                           one more attribute
 //! @href as uri = <text>                  an attribute and its key; also <positive>, <count> and <fraction>
 //! @kind = fo (default) | lp | LP as lp   an attribute's values, the one that says nothing, and a synonym
+//! @per = copy | value | <iri>            these words, or any IRI
+//! %edge = @key @keyref                   a group of attributes, for use as in `arg %edge @index = %term`
+//! Data = <any>                           text, and elements of any vocabulary
 //! ```
 //!
 //! Content is built from `?`, `*` and `+`, then sequence, then `&` (in any order), then `|`, and brackets. Groups
@@ -22,6 +25,9 @@ use rustc_hash::FxHashMap;
 use super::automaton::Model;
 use super::{Attribute, Choice, Grammar, NameId, Rule, RuleId, Values};
 use crate::syntax::xml::vocabulary::Tag;
+
+/// How deeply groups may nest.
+const MAX_DEPTH: usize = 32;
 
 type Text = &'static str;
 type Result<T> = std::result::Result<T, String>;
@@ -121,17 +127,17 @@ impl Definitions {
         let name = element_name(definition.name);
         let meaning = definition.meaning.unwrap_or(name);
         let (tag, functor) = meaning.split_once(':').map_or((meaning, None), |(tag, name)| (tag, Some(name)));
-        let holds_text = definition.alternatives == ["<text>"];
+        let holds_markup = definition.alternatives == ["<any>"];
+        let holds_text = holds_markup || definition.alternatives == ["<text>"];
+        let mut attributes = Vec::new();
+        self.add_attributes(&mut attributes, &definition.attributes, 0)?;
         Ok(Rule {
             name,
             tag: Tag::named(tag).ok_or_else(|| format!("{tag} is not a tag"))?,
             functor: functor.map(Into::into),
-            attributes: definition
-                .attributes
-                .iter()
-                .map(|word| self.attribute(word))
-                .collect::<Result<_>>()?,
+            attributes,
             holds_text,
+            holds_markup,
             plain_sequence: match definition.alternatives[..] {
                 [only] if only.contains(' ') && !only.contains(['%', '|', '&', '*', '+', '.', '(']) => {
                     Some(only)
@@ -142,6 +148,22 @@ impl Definitions {
             model: if holds_text { Model::Empty } else { self.model(definition, 0)? },
             automaton: OnceLock::new(),
         })
+    }
+
+    /// Of two attributes with one name, the later counts.
+    fn add_attributes(&self, attributes: &mut Vec<Attribute>, lists: &[Text], depth: usize) -> Result<()> {
+        for word in lists.iter().flat_map(|list| list.split_whitespace()) {
+            if depth > MAX_DEPTH {
+                return Err(format!("{word} contains itself"));
+            } else if word.starts_with('%') {
+                self.add_attributes(attributes, &self.get(word)?.alternatives, depth + 1)?;
+            } else {
+                let attribute = self.attribute(word)?;
+                attributes.retain(|earlier| earlier.name != attribute.name);
+                attributes.push(attribute);
+            }
+        }
+        Ok(())
     }
 
     fn attribute(&self, word: Text) -> Result<Attribute> {
@@ -172,7 +194,7 @@ impl Definitions {
 
     /// `depth` counts the groups that are being expanded.
     fn model(&self, definition: &Definition, depth: usize) -> Result<Model> {
-        if depth > 32 {
+        if depth > MAX_DEPTH {
             return Err(format!("{} contains itself", definition.name));
         }
         let parse = |&rest: &Text| Content { definitions: self, rest, depth }.until("");

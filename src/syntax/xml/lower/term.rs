@@ -82,8 +82,12 @@ impl<'t> Builder<'t, '_> {
     pub(super) fn notes(&mut self, node: Node<'t>) -> Vec<Note> {
         let mut notes = self.attribute_notes(node);
         for header in node.children().take_while(|child| child.tag().is_header()) {
-            let key = if header.tag() == Tag::Oid { "oid" } else { "degree" };
-            notes.push(note(key, self.copied(header, |builder| builder.term(header.inner()))));
+            let (key, lower): (_, fn(&mut Self, Node<'t>) -> Term) = match header.tag() {
+                Tag::Oid => ("oid", Self::term),
+                Tag::Degree => ("degree", Self::term),
+                _ => ("meta", Self::reified),
+            };
+            notes.push(note(key, self.copied(header, |builder| lower(builder, header.inner()))));
         }
         notes
     }
@@ -99,6 +103,7 @@ impl<'t> Builder<'t, '_> {
         for (attribute, text) in node.attributes() {
             let value = match (attribute.key.as_str(), &attribute.values) {
                 ("closure" | "mapClosure", _) if text == closure => continue,
+                ("index", _) => continue,
                 ("uri", _) if text.starts_with(RESERVED) => continue,
                 (_, Values::Positive | Values::Count) => Term::int(text.parse().unwrap_or_default()),
                 (_, Values::Fraction) => Term::float(text.parse().unwrap_or_default()),
@@ -175,7 +180,7 @@ impl<'t> Builder<'t, '_> {
                         && inner.child(Tag::Oid).is_none()
                 };
                 match (child.tag(), reserved(inner)) {
-                    (Tag::Oid | Tag::Degree | Tag::Op | Tag::Name | Tag::Attachment, _) => {}
+                    (Tag::Oid | Tag::Degree | Tag::Meta | Tag::Op | Tag::Name | Tag::Attachment, _) => {}
                     (Tag::Repo | Tag::Resl, _) if lists_more() => pending.push(inner),
                     (Tag::Repo, _) | (_, Some("rest")) => self.rest(&mut open.rest, child),
                     (Tag::Resl, _) | (_, Some("slot-rest")) => self.rest(&mut open.slot_rest, child),

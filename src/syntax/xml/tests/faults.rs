@@ -26,8 +26,8 @@ fn one_misplaced_element_gives_one_message() {
         ("Assert(atom(Rel'p'))", "1:9 unknown-element: found the unknown element <atom> in <Assert>"),
         ("Atom(Rel'p' Rel'q')", "1:19 unexpected-element: found <Rel> in <Atom>, expected"),
         (
-            "Atom(Ind'a')",
-            "1:7 missing-element: found <Ind> in <Atom>, expected <op>, <Rel> or <Attachment> before it",
+            "Atom(slot(Ind'a' Ind'b'))",
+            "1:7 missing-element: found <slot> in <Atom>, expected <op>, <Rel> or <Attachment> before it",
         ),
         (
             "Atom(Rel'p' Ind(Atom(Rel'q')))",
@@ -97,15 +97,6 @@ fn every_fault_is_reported_in_one_run() {
 #[test]
 fn other_versions_and_higher_layers_are_refused_by_name() {
     invalid(&[
-        (
-            r#"RuleML[xmlns="http://ruleml.org/spec"](a())"#,
-            "1:1 unsupported-dialect: this document is in RuleML 1.0",
-        ),
-        (
-            r#"RuleML[xmlns="http://www.ruleml.org/0.91/xsd"]()"#,
-            "1:1 unsupported-dialect: this document is in RuleML 0.91,",
-        ),
-        ("rulebase()", "1:1 unsupported-dialect: this document is in RuleML 0.8"),
         (r#"svg[xmlns="urn:svg"]()"#, r#"1:1 unsupported-dialect: <svg> is in the namespace "urn:svg""#),
         ("Assert(Hterm(Con'p'))", "1:9 unsupported: <Hterm> is above RuleML's Horn layer"),
     ]);

@@ -3,7 +3,7 @@
 use super::mismatch::alternatives;
 use crate::diagnostic::closest;
 use crate::syntax::xml::faults::{Faults, shortened};
-use crate::syntax::xml::grammar::{Attribute, Rule, Values};
+use crate::syntax::xml::grammar::{ANY_IRI, Attribute, Rule, Values};
 use crate::syntax::xml::parse::Places;
 use crate::syntax::xml::tree::Tree;
 
@@ -85,7 +85,7 @@ fn unknown(
 
 fn spellings(values: &Values) -> impl Iterator<Item = &'static str> {
     let choices = if let Values::OneOf(choices) = values { &choices[..] } else { &[] };
-    choices.iter().map(|choice| choice.spelling)
+    choices.iter().map(|choice| choice.spelling).filter(|spelling| *spelling != ANY_IRI)
 }
 
 fn expected(values: &Values) -> String {

@@ -2,14 +2,17 @@
 
 mod attributes;
 mod mismatch;
+mod trial;
 
-use super::dialect::Dialect;
+use super::dialect::Choice;
 use super::grammar::{Automaton, Grammar, Rule, State};
 use super::lower::Lowering;
 use super::parse::{Handler, Places};
 use super::tree::Tree;
 use super::vocabulary::{COMMENT_TARGET, Tag};
 use crate::diagnostic::{Diagnostic, Position};
+
+const XINCLUDE: &str = "http://www.w3.org/2001/XInclude";
 
 /// An open element.
 struct Frame {
@@ -36,7 +39,8 @@ impl Frame {
 
 pub(super) struct Validator<'a> {
     lowering: Lowering<'a>,
-    dialect: Option<(&'static Dialect, &'static Grammar)>,
+    text: &'a str,
+    dialect: Option<Choice>,
     /// The root's namespace, which every element must share.
     namespace: String,
     tree: Tree,
@@ -49,25 +53,33 @@ pub(super) struct Validator<'a> {
 }
 
 impl<'a> Validator<'a> {
-    pub(super) fn new(lowering: Lowering<'a>) -> Self {
+    pub(super) fn new(text: &'a str, lowering: Lowering<'a>) -> Self {
         let (namespace, tree, frames) = Default::default();
-        Self { lowering, dialect: None, namespace, tree, frames, announced: 1, skipped: 0 }
+        Self { lowering, text, dialect: None, namespace, tree, frames, announced: 1, skipped: 0 }
     }
 
-    pub(super) fn finish(self) -> (Vec<Diagnostic>, Option<&'static Dialect>) {
-        (self.lowering.finish(), self.dialect.map(|(dialect, _)| dialect))
+    /// The faults, and the name of the dialect.
+    pub(super) fn finish(self) -> (Vec<Diagnostic>, Option<&'static str>) {
+        (self.lowering.finish(), self.dialect.map(|dialect| dialect.name))
+    }
+
+    /// Nothing is lowered unless the document `holds_statements`.
+    fn adopt(&mut self, dialect: Choice, namespace: &str, holds_statements: bool) {
+        (self.dialect, self.namespace) = (Some(dialect), namespace.to_owned());
+        let document = Frame::new(dialect.grammar, dialect.grammar.document(), Position::default());
+        self.frames.push(Frame { holds_statements, ..document });
     }
 
     #[cold]
-    fn choose_dialect(&mut self, namespace: &str, root: &str, at: Position) -> Option<&'static Grammar> {
-        match Dialect::of(namespace, root).and_then(|dialect| Ok((dialect, dialect.grammar()?))) {
-            Ok((dialect, grammar)) => {
-                (self.dialect, self.namespace) = (Some((dialect, grammar)), namespace.to_owned());
-                self.frames.push(Frame::new(grammar, grammar.document(), at));
-                Some(grammar)
+    fn choose_dialect(&mut self, root: roxmltree::Node<'_, '_>, at: Position) -> Option<&'static Grammar> {
+        match trial::choose(self.text, root) {
+            Ok(dialect) => {
+                self.adopt(dialect, root.tag_name().namespace().unwrap_or_default(), true);
+                Some(dialect.grammar)
             }
             Err(message) => {
-                let help = "ECA-RuleML and the Horn layer of RuleML 0.9 can be read";
+                let help =
+                    "RuleML's namespace is http://ruleml.org/spec; those of its older versions work too";
                 self.lowering.faults.error("unsupported-dialect", at, message).help = Some(help.into());
                 None
             }
@@ -83,11 +95,16 @@ impl<'a> Validator<'a> {
         at: Position,
     ) -> Option<&'static Rule> {
         let (parent, faults) = (self.frames.last_mut()?, &mut self.lowering.faults);
-        if namespace != self.namespace {
-            parent.confused = true;
-            mismatch::foreign(name, namespace, &self.namespace, at, faults);
-            return None;
-        }
+        let name = match (namespace, name) {
+            _ if namespace == self.namespace => name,
+            (XINCLUDE, "include") => "xi:include",
+            (XINCLUDE, "fallback") => "xi:fallback",
+            _ => {
+                parent.confused = true;
+                mismatch::foreign(name, namespace, &self.namespace, at, faults);
+                return None;
+            }
+        };
         match grammar.name_id(name).and_then(|name| parent.automaton.step(parent.state, name)) {
             Some(step) => {
                 parent.state = step.next;
@@ -118,8 +135,8 @@ impl Handler for Validator<'_> {
         let errors = self.lowering.faults.errors;
         let (name, namespace) =
             (element.tag_name().name(), element.tag_name().namespace().unwrap_or_default());
-        let grammar = self.dialect.map(|(_, grammar)| grammar);
-        let Some(grammar) = grammar.or_else(|| self.choose_dialect(namespace, name, at)) else { return };
+        let grammar = self.dialect.map(|dialect| dialect.grammar);
+        let Some(grammar) = grammar.or_else(|| self.choose_dialect(element, at)) else { return };
         let Some(rule) = self.admit(grammar, name, namespace, at) else { return };
         self.skipped = 0;
         let index = self.tree.open(rule, at);
@@ -134,7 +151,7 @@ impl Handler for Validator<'_> {
             self.skipped = skipped;
             return;
         }
-        let (Some(frame), Some((_, grammar))) = (self.frames.pop(), self.dialect) else { return };
+        let (Some(frame), Some(Choice { grammar, .. })) = (self.frames.pop(), self.dialect) else { return };
         if !frame.automaton.may_end(frame.state) && !frame.confused {
             mismatch::incomplete(grammar, &frame, &mut self.lowering.faults);
         }
@@ -164,7 +181,7 @@ impl Handler for Validator<'_> {
         if frame.rule.holds_text {
             self.tree.add_text(text);
         } else if !text.trim_ascii_start().is_empty()
-            && let Some((_, grammar)) = self.dialect
+            && let Some(Choice { grammar, .. }) = self.dialect
         {
             mismatch::stray_text(
                 grammar,
