@@ -1,6 +1,7 @@
 //! Validate, convert and run RuleML and ECA-RuleML rule bases.
 
 mod attach;
+mod check;
 mod cli;
 #[cfg(feature = "daemon")]
 mod daemon;

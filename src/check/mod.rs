@@ -1,0 +1,1 @@
+//! Lints over the IR, and the sublanguage that a document is in.
