@@ -29,10 +29,12 @@ pub enum Format {
     Json,
     /// ECA-RuleML, over RuleML 0.9.
     EcaRuleMl,
+    /// Deliberation RuleML 1.03, or Reaction RuleML 1.02 for a document that needs it.
+    RuleMl,
 }
 
 impl Format {
-    pub(crate) const ALL: &[Self] = &[Self::Eca, Self::Json, Self::EcaRuleMl];
+    pub(crate) const ALL: &[Self] = &[Self::Eca, Self::Json, Self::EcaRuleMl, Self::RuleMl];
 
     /// The format's name on the command line.
     pub(crate) fn name(self) -> &'static str {
@@ -40,6 +42,7 @@ impl Format {
             Self::Eca => "eca",
             Self::Json => "json",
             Self::EcaRuleMl => "eca-ruleml",
+            Self::RuleMl => "ruleml",
         }
     }
 
@@ -122,7 +125,7 @@ pub(crate) fn read_statements(source: &Source, sink: &mut dyn FnMut(&Arc<str>, S
                 Err(faults) => read.diagnostics = faults,
             }
         }
-        Format::EcaRuleMl => {
+        Format::EcaRuleMl | Format::RuleMl => {
             (read.diagnostics, read.language) =
                 xml::read(source, &mut |statement| sink(&source.name, statement))
         }
@@ -201,7 +204,8 @@ impl Document {
         let Written { text, refused } = match format {
             Format::Eca => self.write_executable(text::write_document),
             Format::Json => Written { text: json::write(self), refused: Vec::new() },
-            Format::EcaRuleMl => self.write_executable(xml::write_document),
+            Format::EcaRuleMl => self.write_executable(xml::write_eca_ruleml),
+            Format::RuleMl => Written { text: xml::write_ruleml(self), refused: Vec::new() },
         };
         let warning = |(at, construct)| {
             Diagnostic::warning(

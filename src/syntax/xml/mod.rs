@@ -15,7 +15,7 @@ mod validate;
 mod vocabulary;
 mod write;
 
-pub(super) use write::write_document;
+pub(super) use write::{write_eca_ruleml, write_ruleml};
 
 use super::Source;
 use crate::diagnostic::Diagnostic;

@@ -117,6 +117,12 @@ impl Grammar {
         self.rule_ids.get(name).map(|&(_, id)| self.rule(id))
     }
 
+    /// The attribute `name`, as some rule for `element` has it.
+    pub(super) fn attribute_named(&self, element: NameId, name: &str) -> Option<&Attribute> {
+        let rules = self.rules.iter().filter(|rule| rule.name_id == element);
+        rules.flat_map(|rule| &rule.attributes).find(|attribute| attribute.name == name)
+    }
+
     pub(super) fn document(&self) -> &Rule {
         &self.document
     }

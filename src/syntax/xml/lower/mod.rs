@@ -198,6 +198,9 @@ impl<'t> Builder<'t, '_> {
                 self.check_id(id.as_ref());
                 StatementKind::Begin(id)
             }
+            ("unsupported", None, Some(Term { kind: Kind::String(construct), .. }), Some(markup), None) => {
+                StatementKind::Unsupported { construct: construct.to_string(), markup: markup.at(at) }
+            }
             ("end", None, None, ..) => StatementKind::End,
             ("document", None, None, ..) => StatementKind::Document,
             _ => {

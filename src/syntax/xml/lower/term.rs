@@ -1,5 +1,6 @@
 //! Terms, their arguments and their notes.
 
+use super::markup::markup;
 use super::{Builder, note};
 use crate::syntax::xml::faults::shortened;
 use crate::syntax::xml::grammar::Values;
@@ -82,14 +83,36 @@ impl<'t> Builder<'t, '_> {
     pub(super) fn notes(&mut self, node: Node<'t>) -> Vec<Note> {
         let mut notes = self.attribute_notes(node);
         for header in node.children().take_while(|child| child.tag().is_header()) {
-            let (key, lower): (_, fn(&mut Self, Node<'t>) -> Term) = match header.tag() {
-                Tag::Oid => ("oid", Self::term),
-                Tag::Degree => ("degree", Self::term),
-                _ => ("meta", Self::reified),
-            };
-            notes.push(note(key, self.copied(header, |builder| lower(builder, header.inner()))));
+            match header.tag() {
+                Tag::Oid | Tag::Degree => {
+                    let key = if header.tag() == Tag::Oid { "oid" } else { "degree" };
+                    notes.push(note(key, self.copied(header, |builder| builder.term(header.inner()))));
+                }
+                _ => notes.append(&mut self.copied(header, |builder| builder.meta(header))),
+            }
         }
         notes
+    }
+
+    /// The note of a `<meta>`, or those that a reserved form in it spells. It is never run, so it may hold anything.
+    fn meta(&mut self, header: Node<'t>) -> Vec<Note> {
+        let formula = header.inner();
+        match reserved(formula) {
+            Some("oid") => vec![note("oid", self.wrapped(formula, "oid"))],
+            Some("note") => match self.reserved_parts(formula) {
+                (args, notes) if args.is_empty() => notes,
+                _ => {
+                    self.bad_reserved_form(formula, "note");
+                    Vec::new()
+                }
+            },
+            _ => {
+                let outer = self.unsupported.take();
+                let value = self.reified(formula);
+                let is_kept = std::mem::replace(&mut self.unsupported, outer).is_some();
+                vec![note(header.name(), if is_kept { markup(formula) } else { value })]
+            }
+        }
     }
 
     #[inline]

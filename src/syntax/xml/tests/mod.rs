@@ -3,6 +3,7 @@
 mod faults;
 mod kept;
 mod meaning;
+mod upgrading;
 mod writing;
 
 use crate::ir::Document;
@@ -67,7 +68,7 @@ fn assert_same(found: &Document, expected: &Document) {
     assert!(
         found == expected,
         "found\n{}expected\n{}",
-        found.write(Format::Eca).unwrap(),
-        expected.write(Format::Eca).unwrap()
+        found.write_skipping(Format::Eca).0,
+        expected.write_skipping(Format::Eca).0
     );
 }

@@ -130,14 +130,14 @@ fn depth_and_length_cost_neither_the_stack_nor_quadratic_output() {
 }
 
 /// Terms made of the names that have elements of their own, in any arity and any place.
-fn idiom() -> impl Strategy<Value = Term> {
+pub(super) fn idiom() -> impl Strategy<Value = Term> {
     const NAMES: &str = ", ; :- : = not neg add remove retract retractall transaction eca event sequence or and xor \
         any periodic interval happens occurs holdsInterval integrity testcase skolem reify anonymous $attachment";
     let name = || prop::sample::select(NAMES.split(' ').collect::<Vec<_>>());
     let leaf =
         prop_oneof![3 => name().prop_map(Term::atom), 2 => Just(Term::var("_")), 1 => arbitrary::term()];
     leaf.prop_recursive(4, 24, 2, move |inner| {
-        let keys = prop::sample::select(&["oid", "uri", "type", "degree", "per", "closure"][..]);
+        let keys = prop::sample::select(&["oid", "uri", "type", "degree", "per", "closure", "meta", "key", "mode", "scope"][..]);
         prop_oneof![
             8 => (name(), prop::collection::vec(inner.clone(), 1..3)).prop_map(|(name, args)| Term::compound(name, args)),
             1 => prop::collection::vec(inner.clone(), 0..3).prop_map(Term::list),

@@ -3,10 +3,10 @@
 use super::Writer;
 use super::formula::{has_name, operands};
 use super::markup::Element;
-use super::term::{ATOM, CTERM, plain_compound, plain_list};
+use super::term::{ATOM, plain_compound, plain_list};
 use crate::ir::first_variable;
 use crate::syntax::xml::vocabulary::ANONYMOUS;
-use crate::term::{Kind, Note, Term, with_stack};
+use crate::term::{Kind, Term, with_stack};
 
 const PARTS: [&str; 6] = ["time", "event", "condition", "action", "postcondition", "else"];
 
@@ -31,23 +31,18 @@ fn shortest_parts(term: &Term) -> Option<[Option<&Term>; 6]> {
 }
 
 impl Writer {
-    /// `element` with its label and notes, if it can take them.
-    pub(super) fn labelled(self, element: Element, label: Option<&Term>, notes: &[Note]) -> Option<Element> {
-        let mut element = self.noted(element, notes).ok()?;
-        element.children.splice(..0, label.map(|label| self.oid(label)));
-        Some(element)
-    }
-
     pub(super) fn clause(self, head: &Term, body: Option<&Term>) -> Element {
+        let [then, when] = self.target.spell(["head", "body"], ["then", "if"]);
         let rule = |head: Element| match body {
             Some(body) => {
-                Element::new("Implies", [head.within("head"), self.goal(body, "body", ATOM).within("body")])
+                let (head, body) = (head.within(then), self.goal(body, when, ATOM).within(when));
+                Element::new("Implies", if self.target.is_current() { [body, head] } else { [head, body] })
             }
             None => head,
         };
         match self.constraint(head) {
             Some(constraint) => rule(constraint).within("Integrity"),
-            None => rule(self.goal(head, "head", ATOM)),
+            None => rule(self.goal(head, then, ATOM)),
         }
     }
 
@@ -65,28 +60,31 @@ impl Writer {
             }
             _ => (None, head),
         };
-        let mut element = with_stack(|| match shortest_parts(head).filter(|_| body.is_none()) {
-            Some(parts) => self.reaction(parts),
-            None => self.clause(head, body),
+        let element = with_stack(|| {
+            let parts = shortest_parts(head).filter(|_| body.is_none());
+            parts.and_then(|parts| self.reaction(parts)).unwrap_or_else(|| self.clause(head, body))
         });
-        element.children.splice(..0, label.map(|label| self.oid(label)));
-        element
+        self.with_label(element, label)
     }
 
-    pub(super) fn reaction(self, parts: [Option<&Term>; 6]) -> Element {
+    pub(super) fn reaction(self, parts: [Option<&Term>; 6]) -> Option<Element> {
+        if self.target.is_current() {
+            return None;
+        }
         let blank = Term::var("_");
         // The grammar requires an action, even a blank one.
         let mut parts = parts;
         parts[3] = parts[3].or(Some(&blank));
         let part = |(role, goal): (&'static str, Option<&Term>)| {
             let goals = if role.ends_with("condition") { operands(",", goal?) } else { vec![goal?] };
-            Some(Element::new(role, goals.into_iter().map(|goal| self.goal(goal, role, CTERM))))
+            Some(Element::new(role, goals.into_iter().map(|goal| self.goal(goal, role, self.complex()))))
         };
-        Element::new("ECA", PARTS.into_iter().zip(parts).filter_map(part))
+        Some(Element::new("ECA", PARTS.into_iter().zip(parts).filter_map(part)))
     }
 
     /// The formula inside `<Integrity>`.
     fn constraint(self, head: &Term) -> Option<Element> {
+        self.allows("Assert", "Integrity").then_some(())?;
         let ("integrity", [constraint]) = plain_compound(head)? else { return None };
         let (kind, literals @ [_, ..]) = plain_compound(constraint)? else { return None };
         let all =
@@ -104,6 +102,7 @@ impl Writer {
     }
 
     pub(super) fn test_case(self, fact: &Term) -> Option<Element> {
+        self.allows("Assert", "TestCase").then_some(())?;
         let (id, goals, fixtures) = match fact.as_compound()? {
             ("testcase", [id, goals]) => (id, plain_list(goals)?, &[][..]),
             ("testcase", [id, goals, fixtures]) => (id, plain_list(goals)?, plain_list(fixtures)?),
@@ -123,6 +122,6 @@ impl Writer {
     }
 
     pub(super) fn query(self, goal: &Term) -> Element {
-        self.goal(goal, "body", ATOM).within("Query")
+        self.goal(goal, self.condition(), ATOM).within("Query")
     }
 }

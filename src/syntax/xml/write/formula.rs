@@ -2,7 +2,7 @@
 
 use super::Writer;
 use super::markup::Element;
-use super::term::{ATOM, CTERM, Shape, is_plex, plain_compound, plain_list};
+use super::term::{ATOM, Shape, is_plex, plain_compound, plain_list};
 use crate::syntax::xml::lower::is_spelled_operator;
 use crate::syntax::xml::vocabulary::ANONYMOUS;
 use crate::term::{Kind, Term, with_stack};
@@ -63,12 +63,19 @@ fn operator(pattern: &Term) -> Option<&'static str> {
 }
 
 impl Writer {
+    /// The role of a rule's condition.
+    pub(super) fn condition(self) -> &'static str {
+        self.target.spell("body", "if")
+    }
+
     /// `goal` where the content of `role` stands. A plain call is written as `shape`.
     pub(super) fn goal(self, goal: &Term, role: &'static str, shape: Shape) -> Element {
         with_stack(|| {
             let (bare, notes) = (goal.bare(), goal.notes());
-            if notes.is_empty()
+            // In today's RuleML every formula takes every note, at worst in `<meta>`.
+            if (notes.is_empty() || self.target.is_current())
                 && let Some(element) = self.special_goal(bare, role, shape)
+                && let Ok(element) = self.noted(element, notes)
             {
                 return element;
             }
@@ -77,12 +84,12 @@ impl Writer {
             }
             self.noted(self.application(bare, shape), notes).unwrap_or_else(|mut element| {
                 // The same children make the complex term that the reserved form holds.
-                element.name = CTERM.0;
+                element.name = self.complex().0;
                 element
                     .children
                     .iter_mut()
                     .filter(|child| child.name == ATOM.1)
-                    .for_each(|rel| rel.name = CTERM.1);
+                    .for_each(|rel| rel.name = self.complex().1);
                 self.reserved(shape, "term", [element], notes)
             })
         })
@@ -92,7 +99,7 @@ impl Writer {
         self.idioms?;
         let is_action = matches!(role, "action" | "else");
         // Inside `<event>`, `<And>` and `<Or>` are patterns. Inside `<Neg>`, they are beyond the Horn layer.
-        let allows = |element| self.allows(role, element) && role != "strong" && role != "head";
+        let allows = |element| self.allows(role, element) && !matches!(role, "strong" | "head" | "then");
         let each = |element, operator, role, shape| {
             Element::new(
                 element,
@@ -102,11 +109,12 @@ impl Writer {
         Some(match goal.as_compound()? {
             (",", [_, _]) if is_action => each("Sequence", ",", role, shape),
             (";", [_, _]) if is_action => each("Disjunction", ";", role, shape),
-            (",", [_, _]) if role != "event" && allows("And") => each("And", ",", "body", ATOM),
-            (";", [_, _]) if role != "event" && allows("Or") => each("Or", ";", "body", ATOM),
+            (",", [_, _]) if role != "event" && allows("And") => each("And", ",", self.condition(), ATOM),
+            (";", [_, _]) if role != "event" && allows("Or") => each("Or", ";", self.condition(), ATOM),
             ("not", [inner]) if allows("Naf") => self.goal(inner, "weak", shape).within("Naf"),
             ("neg", [inner]) if role != "strong" => self.goal(inner, "strong", shape).within("Neg"),
             ("=", [left, right]) => Element::new("Equal", [self.side(left), self.side(right)]),
+            _ if self.target.is_current() => return None,
             ("event", [pattern, Term { kind: Kind::Var(name), .. }])
                 if role == "event" && *name == *"_" && operator(pattern).is_some() =>
             {
@@ -159,7 +167,7 @@ impl Writer {
             _ => (goal, false),
         };
         let element = match plain_compound(goal)? {
-            ("add", [file]) => self.oid(file).within("And").within("Assert"),
+            ("add", [file]) => self.addition([self.oid(file)]),
             ("add", [id, content]) => {
                 let clauses = plain_list(content).filter(|list| list.len() > 1);
                 let clauses = clauses.unwrap_or(std::slice::from_ref(content));
@@ -168,12 +176,14 @@ impl Writer {
                 }
                 let oid = (*id != Term::atom(ANONYMOUS)).then(|| self.oid(id));
                 let clauses = clauses.iter().map(|clause| self.inner_clause(clause));
-                Element::new("And", oid.into_iter().chain(clauses)).within("Assert")
+                self.addition(oid.into_iter().chain(clauses))
             }
             ("remove", [id]) => self.oid(id).within("Retract"),
             ("retract", [clause]) if has_name(clause) => self.inner_clause(clause).within("Retract"),
             ("retractall", [head])
-                if has_name(head) && !matches!(head.as_compound(), Some((":-", [_, _]))) =>
+                if has_name(head)
+                    && !self.target.is_current()
+                    && !matches!(head.as_compound(), Some((":-", [_, _]))) =>
             {
                 self.goal(head, "head", ATOM).within("RetractAll")
             }
@@ -182,12 +192,28 @@ impl Writer {
         Some(if transactional { element.with("safety", "transactional") } else { element })
     }
 
-    /// The content of `<Reify>`.
-    pub(super) fn reified(self, formula: &Term) -> Element {
+    fn addition(self, content: impl IntoIterator<Item = Element>) -> Element {
+        match self.target.is_current() {
+            true => Element::new("Assert", content),
+            false => Element::new("And", content).within("Assert"),
+        }
+    }
+
+    /// The content of `<Reify>`, which takes what `role` does, and terms.
+    pub(super) fn reified(self, formula: &Term, role: &'static str) -> Element {
         match plain_compound(formula) {
-            Some((":-", [_, _])) => self.inner_clause(formula),
             Some(("reify", [_]) | (_, [])) | None => self.term(formula),
-            Some(_) => self.goal(formula, "body", ATOM),
+            Some(_) => self.formula(formula, role),
+        }
+    }
+
+    /// A clause or a goal that is only spoken of.
+    pub(super) fn formula(self, formula: &Term, role: &'static str) -> Element {
+        match plain_compound(formula) {
+            Some((":-", [_, _])) if !self.target.is_current() || self.allows(role, "Implies") => {
+                self.inner_clause(formula)
+            }
+            _ => self.goal(formula, role, ATOM),
         }
     }
 }

@@ -6,6 +6,7 @@ use quick_xml::Writer;
 use quick_xml::escape::partial_escape;
 use quick_xml::events::{BytesEnd, BytesStart, BytesText, Event};
 
+use crate::syntax::xml::vocabulary::RESERVED;
 use crate::term::{Deep, with_stack};
 
 const LINE_WIDTH: usize = 110;
@@ -37,6 +38,12 @@ impl Element {
     /// This element as the only child of `role`.
     pub(super) fn within(self, role: &'static str) -> Self {
         Self::new(role, [self])
+    }
+
+    /// Whether this is a role that holds the reserved form `form`.
+    pub(super) fn is_form(&self, form: &str) -> bool {
+        let mark = self.children.first().and_then(|held| held.children.first()?.attributes.first());
+        mark.is_some_and(|(_, iri)| iri.strip_prefix(RESERVED) == Some(form))
     }
 
     /// What is left of `room` if the element is written on one line.
@@ -103,7 +110,7 @@ impl Page {
 
     pub(super) fn element(&mut self, element: &Element) {
         let is_list = element.children.len() > 1
-            && !matches!(element.name, "Atom" | "Cterm" | "Plex" | "slot")
+            && !matches!(element.name, "Atom" | "Cterm" | "Expr" | "Plex" | "slot")
             && element.children.iter().any(|child| !child.children.is_empty());
         let room = LINE_WIDTH - self.indent();
         if element.children.is_empty() || !is_list && element.leaves(room).is_some() {
