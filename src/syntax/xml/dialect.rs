@@ -7,8 +7,14 @@ use super::grammar::Grammar;
 pub(super) const RULEML_0_9: &str = "http://www.ruleml.org/0.9/xsd";
 pub(super) const RULEML_0_91: &str = "http://www.ruleml.org/0.91/xsd";
 pub(super) const RULEML_SPEC: &str = "http://ruleml.org/spec";
+const INSPEC: &str = "http://www.ruleml.org/inspec";
 
+const GRAMMAR_0_8: &str = include_str!("grammars/ruleml-0.8.txt");
+const GRAMMAR_0_88: &str = include_str!("grammars/ruleml-0.88.txt");
 const GRAMMAR_0_9: &str = include_str!("grammars/ruleml-0.9.txt");
+const GRAMMAR_0_91: &str = include_str!("grammars/ruleml-0.91.txt");
+const HIGHER_ORDER: &str = include_str!("grammars/higher-order.txt");
+const GRAMMAR_ECA: &str = include_str!("grammars/eca-ruleml.txt");
 const GRAMMAR_1_0: &str = include_str!("grammars/deliberation-1.0.txt");
 
 pub(super) struct Dialect {
@@ -23,7 +29,18 @@ pub(super) struct Dialect {
 }
 
 /// Of those that share a namespace, the one that extends the others comes last.
-pub(super) static DIALECTS: &[&Dialect] = &[&DELIBERATION, &ECA_RULEML];
+pub(super) static DIALECTS: &[&Dialect] = &[
+    &DELIBERATION,
+    &V0_91,
+    &V0_9,
+    &ECA_RULEML,
+    &ECA_RULEML_WITH_FRAMES,
+    &V0_89,
+    &V0_88,
+    &V0_87,
+    &V0_8,
+    &V0_85,
+];
 
 static DELIBERATION: Dialect = Dialect {
     name: "Deliberation RuleML 1.03",
@@ -44,7 +61,76 @@ pub(super) static ECA_RULEML: Dialect = Dialect {
     name: "ECA-RuleML",
     namespaces: &[RULEML_0_9],
     schemas: &[("eca-ruleml", "ECA-RuleML")],
-    layers: &[GRAMMAR_0_9, include_str!("grammars/eca-ruleml.txt")],
+    layers: &[GRAMMAR_0_9, GRAMMAR_ECA],
+    grammar: OnceLock::new(),
+};
+
+static ECA_RULEML_WITH_FRAMES: Dialect = Dialect {
+    name: "ECA-RuleML",
+    namespaces: &[RULEML_0_9],
+    schemas: &[],
+    layers: &[GRAMMAR_0_9, GRAMMAR_ECA, HIGHER_ORDER],
+    grammar: OnceLock::new(),
+};
+
+static V0_91: Dialect = Dialect {
+    name: "RuleML 0.91",
+    namespaces: &[RULEML_0_91],
+    schemas: &[("ruleml.org/0.91/xsd/", "RuleML 0.91")],
+    layers: &[GRAMMAR_0_9, GRAMMAR_0_91, HIGHER_ORDER],
+    grammar: OnceLock::new(),
+};
+
+static V0_9: Dialect = Dialect {
+    name: "RuleML 0.9",
+    namespaces: &[RULEML_0_9],
+    schemas: &[("ruleml.org/0.9/xsd/", "RuleML 0.9")],
+    layers: &[GRAMMAR_0_9, HIGHER_ORDER],
+    grammar: OnceLock::new(),
+};
+
+static V0_89: Dialect = Dialect {
+    name: "RuleML 0.89",
+    namespaces: &["http://www.ruleml.org/0.89/xsd"],
+    schemas: &[("ruleml.org/0.89/xsd/", "RuleML 0.89")],
+    layers: &[GRAMMAR_0_9, GRAMMAR_0_88, HIGHER_ORDER, include_str!("grammars/ruleml-0.89.txt")],
+    grammar: OnceLock::new(),
+};
+
+static V0_88: Dialect = Dialect {
+    name: "RuleML 0.88",
+    namespaces: &["http://www.ruleml.org/0.88/xsd"],
+    schemas: &[("ruleml.org/0.88/xsd/", "RuleML 0.88")],
+    layers: &[GRAMMAR_0_9, GRAMMAR_0_88],
+    grammar: OnceLock::new(),
+};
+
+static V0_87: Dialect = Dialect {
+    name: "RuleML 0.87",
+    namespaces: &["http://www.ruleml.org/0.87/xsd"],
+    schemas: &[("ruleml.org/0.87/xsd/", "RuleML 0.87")],
+    layers: &[include_str!("grammars/ruleml-0.87.txt")],
+    grammar: OnceLock::new(),
+};
+
+static V0_85: Dialect = Dialect {
+    name: "RuleML 0.85",
+    namespaces: &["http://www.ruleml.org/0.86/xsd", "http://www.ruleml.org/0.85/xsd", INSPEC],
+    schemas: &[("/0.86/", "RuleML 0.86"), ("/0.85/", "RuleML 0.85")],
+    layers: &[GRAMMAR_0_8, include_str!("grammars/ruleml-0.85.txt")],
+    grammar: OnceLock::new(),
+};
+
+static V0_8: Dialect = Dialect {
+    name: "RuleML 0.8",
+    namespaces: &[
+        "http://www.ruleml.org/0.8/xsd",
+        "http://www.ruleml.org/0.8/dtd",
+        "http://www.ruleml.org",
+        INSPEC,
+    ],
+    schemas: &[("/0.8/", "RuleML 0.8")],
+    layers: &[GRAMMAR_0_8, include_str!("grammars/courteous-0.8.txt")],
     grammar: OnceLock::new(),
 };
 

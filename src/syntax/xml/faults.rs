@@ -30,11 +30,6 @@ impl Faults {
         self.all.push(diagnostic);
         &mut self.all[index]
     }
-
-    /// Refuses what is sound RuleML, but has no meaning as a logic program.
-    pub(super) fn above_horn(&mut self, at: Position, what: &str) {
-        self.error("unsupported", at, format!("{what} is above RuleML's Horn layer, and is not supported"));
-    }
 }
 
 /// The start of a user's text, for a message.

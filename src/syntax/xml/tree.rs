@@ -90,6 +90,10 @@ impl<'t> Node<'t> {
         &self.tree.elements[self.index]
     }
 
+    pub(super) fn rule(self) -> &'static Rule {
+        self.element().rule
+    }
+
     pub(super) fn tag(self) -> Tag {
         self.element().rule.tag
     }
@@ -122,6 +126,11 @@ impl<'t> Node<'t> {
         self.attributes().find(|(attribute, _)| attribute.key == *key).map(|(_, value)| value)
     }
 
+    /// The key of the element that this one stands for, if it has no content of its own.
+    pub(super) fn reference(self) -> Option<&'t str> {
+        self.attribute("keyref").filter(|_| self.span().len() == 1 && self.text().is_empty())
+    }
+
     /// The indexes of this node and of all below it.
     pub(super) fn span(self) -> Range<usize> {
         self.index..self.element().end.min(self.tree.elements.len())
@@ -146,6 +155,32 @@ impl<'t> Node<'t> {
     /// What a role holds, or else the node itself. Striped and stripe-skipped markup meet here.
     pub(super) fn inner(self) -> Self {
         if self.tag().is_wrapper() { self.children().next().unwrap_or(self) } else { self }
+    }
+
+    /// The relation, function or attachment of an application. Only a frame has none.
+    pub(super) fn operator(self) -> Option<Self> {
+        let marked =
+            self.children().find(|child| matches!(child.tag(), Tag::Op | Tag::Name | Tag::Attachment));
+        marked.map(Self::inner).or_else(|| self.content().next().filter(|first| first.tag() != Tag::Slot))
+    }
+
+    /// The content, in the order that `index`, or the roles of a left and a right side, give it.
+    pub(super) fn ordered_content(self) -> smallvec::SmallVec<[Self; 8]> {
+        let place = |child: Self| match child.tag() {
+            Tag::Left => Some(1),
+            Tag::Right => Some(2),
+            _ => child.attribute("index")?.parse::<u64>().ok(),
+        };
+        let children = self.children().filter(|child| !child.tag().is_header());
+        if children.clone().all(|child| place(child).is_none()) {
+            return children.map(Self::inner).collect();
+        }
+        let taken: rustc_hash::FxHashSet<_> = children.clone().filter_map(place).collect();
+        let mut gaps = (1..).filter(|place| !taken.contains(place));
+        let mut placed: Vec<_> =
+            children.map(|child| (place(child).or_else(|| gaps.next()), child)).collect();
+        placed.sort_by_key(|&(place, _)| place);
+        placed.into_iter().map(|(_, child)| child.inner()).collect()
     }
 
     /// The children without their roles, and without `<oid>` and the like.

@@ -26,6 +26,12 @@ tags! {
     Operator,
     Cterm, Nano, Plex, Attachment, Reify, Ind, Data, Var, Skolem,
     Entails,
+    /// A fact with a label of its own, in the oldest versions.
+    Fact,
+    /// An atom that its attributes may negate.
+    Signed,
+    /// Two literals that exclude each other.
+    Mutex,
     /// Another file, named by the attribute `href`.
     Import,
     /// A formula or term that is valid, but that no logic program can express.

@@ -25,8 +25,6 @@ pub(super) struct Grammar {
     rule_ids: FxHashMap<&'static str, (NameId, RuleId)>,
     /// The rule for the document itself, whose one child is the root.
     document: Rule,
-    /// Elements of the dialect that are refused by name.
-    unsupported: Vec<&'static str>,
 }
 
 /// What one element may hold, and what it means. A name has several rules if that depends on where it stands.
@@ -133,8 +131,8 @@ impl Grammar {
         rules.next().filter(|_| rules.next().is_none())
     }
 
-    pub(super) fn is_unsupported(&self, name: &str) -> bool {
-        self.unsupported.contains(&name)
+    pub(super) fn has_attribute(&self, name: &str) -> bool {
+        self.rules.iter().flat_map(|rule| &rule.attributes).any(|attribute| attribute.name == name)
     }
 
     pub(super) fn has_root(&self, name: &str) -> bool {

@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! # A comment. An indented line continues the one before.
-//! %term = Ind | Var                      a group; %root is the document, and %unsupported lists names to refuse
+//! %term = Ind | Var                      a group; %root is the document
 //! Atom @closure @index! = Rel %term*     an element, its attributes (! if required) and its content
 //! Ind, Var = <text>                      several elements at once; these hold text
 //! Or.event as Operator:or = %term+       a second rule for <Or>; its tag, if not its name; the tag's functor
@@ -66,10 +66,8 @@ impl Grammar {
         let rules = rules.collect::<Result<_>>()?;
         let document =
             Definition { meaning: Some("Root"), alternatives: vec!["%root"], ..Definition::default() };
-        let unsupported = definitions.get("%unsupported").map_or(&[][..], |group| &group.alternatives);
-        let unsupported = unsupported.iter().flat_map(|list| list.split('|')).map(str::trim).collect();
         let document = definitions.rule(&document)?;
-        Ok(Self { names, ids, rules, rule_ids: definitions.elements, document, unsupported })
+        Ok(Self { names, ids, rules, rule_ids: definitions.elements, document })
     }
 }
 

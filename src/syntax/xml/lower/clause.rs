@@ -41,18 +41,58 @@ impl Clause {
     }
 }
 
+/// The goals of a conjunction that has no notes.
+fn conjuncts(goal: Term) -> Vec<Term> {
+    let (mut goals, mut rest) = (Vec::new(), &goal);
+    while let Some((",", [first, others])) = rest.as_compound().filter(|_| rest.notes().is_empty()) {
+        goals.push(first.clone());
+        rest = others;
+    }
+    goals.push(rest.clone());
+    goals
+}
+
 fn is_short(term: &Term) -> bool {
     let mut size = 0;
     term.walk(|_| size += 1);
     size <= 32
 }
 
+/// Whether `note` may go on each of several clauses. What identifies an element goes on the first alone.
+fn is_repeatable(note: &Note) -> bool {
+    is_short(&note.value) && !matches!(note.key.as_str(), "key" | "id" | "node")
+}
+
+/// The body and the head of `<Implies>`. Without role tags, the body comes first.
+fn sides(node: Node<'_>) -> [Option<Node<'_>>; 2] {
+    let mut plain = node.children().filter(|child| !child.tag().is_wrapper());
+    [Tag::Body, Tag::Head].map(|role| node.child(role).or_else(|| plain.next()).map(Node::inner))
+}
+
+/// Whether `head` is no literal, but asserts clauses of its own.
+fn is_several(head: Node<'_>) -> bool {
+    matches!(head.tag(), Tag::And | Tag::Forall | Tag::Implies | Tag::Equivalent)
+        && head.content().next().is_some()
+}
+
 impl<'t> Builder<'t, '_> {
     /// Gives `emit` the clauses that `node` asserts. Only at the `top` is a fact's `oid` its label.
     pub(super) fn clauses(&mut self, node: Node<'t>, top: bool, emit: &mut dyn FnMut(Clause)) {
+        if node.attribute("closure") == Some("existential") {
+            self.existentially_closed(node);
+        }
         let (head, body) = match node.tag() {
-            Tag::Forall | Tag::And => return with_stack(|| self.enclosed(node, top, emit)),
-            Tag::Implies => self.rule(node, Self::head),
+            Tag::Forall | Tag::And | Tag::Fact => return with_stack(|| self.enclosed(node, top, emit)),
+            Tag::Implies => match sides(node) {
+                [Some(body), Some(head)] if is_several(head) => {
+                    return self.implication(node, body, head, top, emit);
+                }
+                [None, Some(head)] if is_several(head) => {
+                    return with_stack(|| self.enclosed(node, top, emit));
+                }
+                _ => self.rule(node, Self::head),
+            },
+            Tag::Mutex => (self.mutex(node), None),
             Tag::Equivalent => return self.equivalence(node, emit),
             Tag::Eca => (self.reaction(node), None),
             Tag::Integrity => self.integrity(node),
@@ -87,7 +127,7 @@ impl<'t> Builder<'t, '_> {
         }
         let mut noting = |clause: Clause| {
             emit(clause.noted(notes.clone()));
-            notes.retain(|note| is_short(&note.value));
+            notes.retain(is_repeatable);
         };
         self.copied(node, |builder| inside(builder, &mut noting));
     }
@@ -115,23 +155,80 @@ impl<'t> Builder<'t, '_> {
         }
     }
 
-    /// The head and the body of `<Implies>`. Without role tags, the body comes first.
     fn rule(&mut self, node: Node<'t>, head: fn(&mut Self, Node<'t>) -> Term) -> (Term, Option<Term>) {
-        let mut plain = node.children().filter(|child| !child.tag().is_wrapper());
-        let [body, conclusion] = [Tag::Body, Tag::Head].map(|role| node.child(role).or_else(|| plain.next()));
-        let conclusion = conclusion.map(|conclusion| head(self, conclusion.inner())).unwrap_or_default();
-        (conclusion, body.map(|body| self.term(body.inner())))
+        let [body, conclusion] = sides(node);
+        let conclusion = conclusion.map(|conclusion| head(self, conclusion)).unwrap_or_default();
+        (conclusion, body.map(|body| self.term(body)))
+    }
+
+    /// The clauses of `head`, each with `body` before its own: `B -> (H1 and (C -> H2))` is `H1 :- B. H2 :- B, C.`
+    fn implication(
+        &mut self,
+        node: Node<'t>,
+        body: Node<'t>,
+        head: Node<'t>,
+        top: bool,
+        emit: &mut dyn FnMut(Clause),
+    ) {
+        /// A long body is copied this often at most.
+        const MAX_HEADS: usize = 64;
+        let mut clauses = Vec::new();
+        let mut gather = |clause| clauses.push(clause);
+        self.copied(node, |builder| with_stack(|| builder.clauses(head, false, &mut gather)));
+        let (condition, mut notes) = (self.term(body), self.notes(node));
+        if clauses.is_empty() || clauses.len() > MAX_HEADS && !is_short(&condition) {
+            clauses = vec![Clause::new(node, self.above_horn(head, "as the head of a rule"), None)];
+        }
+        for clause in clauses {
+            if top {
+                self.check_head(&clause.head);
+            }
+            let goals = [condition.clone()].into_iter().chain(clause.body).flat_map(conjuncts).collect();
+            emit(
+                Clause { body: Some(Term::conjunction(goals)), at: node.at(), ..clause }.noted(notes.clone()),
+            );
+            notes.retain(is_repeatable);
+        }
     }
 
     /// `A :- B.` and `B :- A.`
     fn equivalence(&mut self, node: Node<'t>, emit: &mut dyn FnMut(Clause)) {
+        if let [left, right] = node.ordered_content()[..]
+            && (is_several(left) || is_several(right))
+        {
+            self.implication(node, right, left, false, emit);
+            return self.implication(node, left, right, false, emit);
+        }
         let sides: Vec<_> =
             self.copied(node, |builder| node.content().map(|side| builder.head(side)).collect());
-        let notes = self.notes(node);
+        let mut notes = self.notes(node);
         for (head, body) in sides.iter().zip(sides.iter().rev()) {
             self.check_head(head);
             emit(Clause::new(node, head.clone(), Some(body.clone())).noted(notes.clone()));
+            notes.retain(is_repeatable);
         }
+    }
+
+    /// A clause's free variables are universal, so a formula that says otherwise of some is no clause.
+    pub(super) fn existentially_closed(&mut self, node: Node<'t>) {
+        if self.unsupported.is_none() && node.descendants().any(|inner| inner.tag() == Tag::Var) {
+            self.above_horn(node, "with an existential closure");
+        }
+    }
+
+    /// `integrity(xor(A, B))`, or `integrity(not((A, B, Given)))`, since the condition compares what they bind.
+    fn mutex(&mut self, node: Node<'t>) -> Term {
+        let [given, opposed] = sides(node);
+        let mut goals = opposed.map(|opposed| self.terms(opposed)).unwrap_or_default();
+        let constraint = match given {
+            None => Term::compound("xor", goals),
+            Some(given) => {
+                goals.extend(conjuncts(self.term(given)));
+                Term::compound("not", vec![Term::conjunction(goals)])
+            }
+        };
+        let notes = opposed.map(|opposed| self.notes(opposed)).unwrap_or_default();
+        Term::compound("integrity", vec![constraint.at(node.at()).noted(notes)]).at(node.at())
     }
 
     fn reaction(&mut self, node: Node<'t>) -> Term {

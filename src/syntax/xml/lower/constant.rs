@@ -1,7 +1,7 @@
 //! `<Ind>` and `<Data>`: which text is a number, a string or an atom.
 
-use super::Builder;
 use super::term::reserved_uri;
+use super::{Builder, builtin};
 use crate::syntax::text;
 use crate::syntax::xml::faults::shortened;
 use crate::syntax::xml::tree::Node;
@@ -59,8 +59,16 @@ enum Class {
 
 /// The class of an XML Schema or Java type, and whether a value of that class says all that the type says.
 fn classify(name: &str) -> Option<(Class, bool)> {
-    const PREFIXES: [&str; 7] =
-        ["xs:", "xsd:", "xs_", "xsd_", "java.lang.", "java.math.", "http://www.w3.org/2001/XMLSchema#"];
+    const PREFIXES: [&str; 8] = [
+        "xs:",
+        "xsd:",
+        "ruleml:",
+        "xs_",
+        "xsd_",
+        "java.lang.",
+        "java.math.",
+        "http://www.w3.org/2001/XMLSchema#",
+    ];
     let name = PREFIXES.iter().find_map(|prefix| name.strip_prefix(prefix)).unwrap_or(name);
     Some(match name {
         "string" | "String" => (Class::String, true),
@@ -125,7 +133,10 @@ impl<'t> Builder<'t, '_> {
     pub(super) fn name(&mut self, node: Node<'t>) -> Symbol {
         match node.text() {
             _ if reserved_uri(node).is_some() => self.quoted(node).as_text().unwrap_or_default().into(),
-            "" => node.attribute("uri").unwrap_or_default().into(),
+            "" => {
+                let iri = node.attribute("uri").unwrap_or_default();
+                builtin::name(iri).filter(|_| node.tag() == Tag::Name).unwrap_or(iri).into()
+            }
             text => text.into(),
         }
     }

@@ -8,7 +8,7 @@ use crate::syntax::xml::vocabulary::Tag;
 use crate::term::{Kind, Note, Term, with_stack};
 
 pub(super) fn is_atomic(node: Node<'_>) -> bool {
-    matches!(node.tag(), Tag::Atom | Tag::Cterm | Tag::Equal | Tag::Predicate)
+    matches!(node.tag(), Tag::Atom | Tag::Signed | Tag::Cterm | Tag::Equal | Tag::Predicate)
 }
 
 impl<'t> Builder<'t, '_> {
@@ -78,7 +78,7 @@ impl<'t> Builder<'t, '_> {
                 let (goal, notes) = self.query(node);
                 Term::compound("?-", vec![goal]).at(node.at()).noted(notes)
             }
-            Tag::Protect => self.above_horn(node, "under <Reify>"),
+            Tag::Root | Tag::Protect | Tag::Mutex => self.above_horn(node, "under <Reify>"),
             _ => self.term(node),
         }
     }

@@ -1,9 +1,12 @@
 //! From the canonical tree to the IR. This file turns performatives into statements; `Builder` makes their terms.
 
+mod builtin;
 mod clause;
 mod constant;
 mod formula;
+mod import;
 mod markup;
+mod order;
 mod term;
 mod update;
 mod variables;
@@ -20,7 +23,8 @@ use super::vocabulary::{COMMENT_TARGET, Tag};
 use crate::diagnostic::{Diagnostic, Position};
 use crate::ir::{self, Statement, StatementKind};
 use crate::syntax::text;
-use crate::term::{Kind, Note, Term};
+use crate::term::{Kind, Note, Term, with_stack};
+use order::Ordered;
 use update::Payload;
 use variables::Variables;
 
@@ -42,13 +46,15 @@ struct Builder<'t, 'l> {
 struct Group {
     /// Whether a `Begin` stands for it.
     begun: bool,
+    /// Whether it says that the free variables of its formulas are existential.
+    existential: bool,
     /// Where the reserved `begin` forms inside it stand that have no `end` yet.
     unended: Vec<Position>,
 }
 
 pub(super) struct Lowering<'a> {
     pub faults: Faults,
-    sink: &'a mut dyn FnMut(Statement),
+    sink: Ordered<'a>,
     groups: Vec<Group>,
     /// Comments wait for the statement that they stand before or in.
     comments: VecDeque<Statement>,
@@ -58,8 +64,8 @@ pub(super) struct Lowering<'a> {
 impl<'a> Lowering<'a> {
     pub(super) fn new(file: &Arc<str>, sink: &'a mut dyn FnMut(Statement)) -> Self {
         let faults = Faults::new(file);
-        let groups = vec![Group { begun: false, unended: Vec::new() }];
-        Self { faults, sink, groups, comments: VecDeque::new(), skolems: 0 }
+        let groups = vec![Group { begun: false, existential: false, unended: Vec::new() }];
+        Self { faults, sink: Ordered::new(sink), groups, comments: VecDeque::new(), skolems: 0 }
     }
 
     pub(super) fn finish(mut self) -> Vec<Diagnostic> {
@@ -67,6 +73,7 @@ impl<'a> Lowering<'a> {
         if self.groups.len() == 1 {
             self.close();
         }
+        self.sink.flush();
         self.faults.all
     }
 
@@ -86,50 +93,73 @@ impl<'a> Lowering<'a> {
 
     /// Enters an element that holds statements, and lowers those that it has so far.
     pub(super) fn open(&mut self, node: Node<'_>) {
+        if self.is_in_root() {
+            self.sink.enter(node.attribute("index"));
+        }
         let before = self.comments.partition_point(|comment| comment.at < node.at());
-        self.comments.drain(..before).for_each(&mut *self.sink);
+        self.sink.extend(self.comments.drain(..before));
         let mut notes = self.builder(node).notes(node);
         let kind = match node.tag() {
             Tag::Root => (!notes.is_empty()).then_some(StatementKind::Document),
             _ => (!notes.is_empty()).then(|| StatementKind::Begin(take_id(&mut notes))),
         };
-        self.groups.push(Group { begun: matches!(kind, Some(StatementKind::Begin(_))), unended: Vec::new() });
+        let existential = match node.attribute("mapClosure") {
+            Some(closure) => closure == "existential",
+            None => self.groups.last().is_some_and(|outer| outer.existential),
+        };
+        let begun = matches!(kind, Some(StatementKind::Begin(_)));
+        self.groups.push(Group { begun, existential, unended: Vec::new() });
         if let Some(kind) = kind {
-            (self.sink)(Statement { kind, notes, at: node.at() });
+            self.sink.push(Statement { kind, notes, at: node.at() });
         }
         node.children().filter(|child| !child.tag().is_header()).for_each(|child| self.statement(child));
     }
 
     pub(super) fn close(&mut self) {
-        self.comments.drain(..).for_each(&mut *self.sink);
-        let Some(Group { begun, unended }) = self.groups.pop() else { return };
+        self.sink.extend(self.comments.drain(..));
+        let Some(Group { begun, unended, .. }) = self.groups.pop() else { return };
         for at in unended {
             self.faults.error("unbalanced-group", at, "this `begin` has no `end` in the same element".into());
         }
         if begun {
-            (self.sink)(Statement::new(StatementKind::End, Position::default()));
+            self.sink.push(Statement::new(StatementKind::End, Position::default()));
         }
+        if self.is_in_root() {
+            self.sink.leave();
+        }
+    }
+
+    /// Whether the open groups are those of the document and of its root.
+    fn is_in_root(&self) -> bool {
+        self.groups.len() == 2
     }
 
     /// Lowers a complete, valid child of an element that holds statements.
     pub(super) fn statement(&mut self, node: Node<'_>) {
-        if node.tag() == Tag::Root {
-            self.open(node);
+        if node.tag() == Tag::Root || node.tag().holds_statements() && Payload::of(node).is_group() {
+            with_stack(|| self.open(node));
             return self.close();
         }
         let errors = self.faults.errors;
         let mut statements = smallvec::SmallVec::<[Statement; 1]>::new();
+        let existential = self.groups.last().is_some_and(|group| group.existential);
         let mut builder = self.builder(node);
+        if existential && node.attribute("closure").is_none() && node.tag() != Tag::Query {
+            builder.existentially_closed(node);
+        }
         builder.statements(node, &mut |statement| statements.push(statement));
         if let Some((construct, at)) = builder.unsupported {
             let kind = StatementKind::Unsupported { construct, markup: markup::markup(node) };
             statements = smallvec::smallvec![Statement::new(kind, at)];
         }
         if !self.comments.is_empty() {
-            self.comments.drain(..).for_each(&mut *self.sink);
+            self.sink.extend(self.comments.drain(..));
         }
         if self.faults.errors == errors {
             statements.into_iter().for_each(|statement| self.emit(statement));
+        }
+        if self.is_in_root() {
+            self.sink.leave();
         }
     }
 
@@ -143,7 +173,7 @@ impl<'a> Lowering<'a> {
             }
             _ => {}
         }
-        (self.sink)(statement);
+        self.sink.push(statement);
     }
 
     fn builder<'t>(&mut self, statement: Node<'t>) -> Builder<'t, '_> {
@@ -166,6 +196,12 @@ impl<'t> Builder<'t, '_> {
             Tag::Query => {
                 let (goal, notes) = self.query(node);
                 emit(Statement { kind: StatementKind::Query(goal), notes, at });
+            }
+            Tag::Import => emit(Statement::new(StatementKind::Directive(self.import(node)), at)),
+            // The label of an old rule base may follow its clauses.
+            Tag::Oid => {
+                let notes = vec![note("oid", self.term(node.inner()))];
+                emit(Statement { kind: StatementKind::Document, notes, at });
             }
             // One that holds statements comes here only if it has none. Its ids then name files.
             tag if tag.holds_statements() && Payload::of(node).ids.is_empty() => {}

@@ -1,7 +1,7 @@
 //! Terms, their arguments and their notes.
 
 use super::markup::markup;
-use super::{Builder, note};
+use super::{Builder, builtin, note};
 use crate::syntax::xml::faults::shortened;
 use crate::syntax::xml::grammar::Values;
 use crate::syntax::xml::tree::Node;
@@ -15,7 +15,7 @@ pub(super) fn reserved_uri(node: Node<'_>) -> Option<&str> {
 
 /// The reserved form that an `<Atom>` or a `<Cterm>` is.
 pub(super) fn reserved(node: Node<'_>) -> Option<&str> {
-    reserved_uri(node.content().next().filter(|_| matches!(node.tag(), Tag::Atom | Tag::Cterm))?)
+    reserved_uri(Some(node).filter(|node| matches!(node.tag(), Tag::Atom | Tag::Cterm))?.operator()?)
 }
 
 /// The two arguments of a plain `'[|]'(Head, Tail)`.
@@ -51,12 +51,17 @@ impl<'t> Builder<'t, '_> {
     }
 
     pub(super) fn terms(&mut self, node: Node<'t>) -> Vec<Term> {
-        node.content().map(|child| self.term(child)).collect()
+        node.ordered_content().into_iter().map(|child| self.term(child)).collect()
     }
 
     /// A term or formula without the notes of its own element.
     pub(super) fn bare(&mut self, node: Node<'t>) -> Term {
         let term = match node.tag() {
+            _ if node.reference().is_some() && matches!(node.tag(), Tag::And | Tag::Or | Tag::Plex) => {
+                self.above_horn(node, "that refers to a missing formula or term")
+            }
+            Tag::Signed => self.signed(node),
+            Tag::Opaque => self.above_horn(node, ""),
             Tag::Cterm if list_cell(node).is_some() => self.list(node),
             Tag::Atom | Tag::Cterm => self.application(node),
             Tag::Nano => self.application(node).noted(vec![note("per", Term::atom("value"))]),
@@ -82,35 +87,23 @@ impl<'t> Builder<'t, '_> {
     /// What the attributes and headers of `node` say, other than the default.
     pub(super) fn notes(&mut self, node: Node<'t>) -> Vec<Note> {
         let mut notes = self.attribute_notes(node);
-        for header in node.children().take_while(|child| child.tag().is_header()) {
-            match header.tag() {
-                Tag::Oid | Tag::Degree => {
-                    let key = if header.tag() == Tag::Oid { "oid" } else { "degree" };
-                    notes.push(note(key, self.copied(header, |builder| builder.term(header.inner()))));
-                }
-                _ => notes.append(&mut self.copied(header, |builder| builder.meta(header))),
-            }
+        for header in node.children().filter(|child| child.tag().is_header()) {
+            notes.push(self.header_note(header));
         }
         notes
     }
 
-    /// The note of a `<meta>`, or those that a reserved form in it spells. It is never run, so it may hold anything.
-    fn meta(&mut self, header: Node<'t>) -> Vec<Note> {
-        let formula = header.inner();
-        match reserved(formula) {
-            Some("oid") => vec![note("oid", self.wrapped(formula, "oid"))],
-            Some("note") => match self.reserved_parts(formula) {
-                (args, notes) if args.is_empty() => notes,
-                _ => {
-                    self.bad_reserved_form(formula, "note");
-                    Vec::new()
-                }
-            },
+    pub(super) fn header_note(&mut self, header: Node<'t>) -> Note {
+        let content = header.inner();
+        match header.tag() {
+            Tag::Oid => note("oid", self.copied(header, |builder| builder.term(content))),
+            Tag::Degree => note("degree", self.term(content)),
+            // What is said about a formula never keeps the formula from running.
             _ => {
                 let outer = self.unsupported.take();
-                let value = self.reified(formula);
-                let is_kept = std::mem::replace(&mut self.unsupported, outer).is_some();
-                vec![note(header.name(), if is_kept { markup(formula) } else { value })]
+                let value = self.copied(header, |builder| builder.reified(content));
+                let inner = std::mem::replace(&mut self.unsupported, outer);
+                note("meta", if inner.is_some() { markup(content) } else { value })
             }
         }
     }
@@ -126,7 +119,7 @@ impl<'t> Builder<'t, '_> {
         for (attribute, text) in node.attributes() {
             let value = match (attribute.key.as_str(), &attribute.values) {
                 ("closure" | "mapClosure", _) if text == closure => continue,
-                ("index", _) => continue,
+                ("index" | "name" | "cneg" | "fneg", _) => continue,
                 ("uri", _) if text.starts_with(RESERVED) => continue,
                 (_, Values::Positive | Values::Count) => Term::int(text.parse().unwrap_or_default()),
                 (_, Values::Fraction) => Term::float(text.parse().unwrap_or_default()),
@@ -148,14 +141,23 @@ impl<'t> Builder<'t, '_> {
     }
 
     fn application(&mut self, node: Node<'t>) -> Term {
-        let Some(operator) = node.content().next() else { return Term::default() };
+        let Some(operator) = node.operator() else { return self.above_horn(node, "without a relation") };
         match reserved_uri(operator) {
             _ if operator.tag() == Tag::Attachment => self.attachment(node, operator),
+            _ if !matches!(operator.tag(), Tag::Name | Tag::Ind | Tag::Data) => {
+                self.above_horn(operator, "as a relation or a function")
+            }
             None | Some("quoted") => {
-                let name = self.name(operator);
-                Term::open(self.arguments(node, Some(name)))
-                    .at(node.at())
-                    .noted(self.attribute_notes(operator))
+                let (mut name, mut notes) = (self.name(operator), self.attribute_notes(operator));
+                notes.retain(|note| note.key != *"per" || node.attribute("per").is_none());
+                // A built-in's IRI says what is meant, and the text is only this document's word for it.
+                if let Some(known) =
+                    operator.attribute("uri").and_then(builtin::name).filter(|known| name != **known)
+                {
+                    notes.push(note("text", Term::atom(name.as_str())));
+                    name = known.into();
+                }
+                Term::open(self.arguments(node, Some(name))).at(node.at()).noted(notes)
             }
             Some("term") => self.wrapped(node, "term"),
             Some(form) => {
@@ -163,6 +165,35 @@ impl<'t> Builder<'t, '_> {
                 Term::atom("")
             }
         }
+    }
+
+    /// An atom under the negations that its attributes name.
+    fn signed(&mut self, node: Node<'t>) -> Term {
+        let signs =
+            [("cneg", "neg"), ("fneg", "not")].into_iter().filter(|(key, _)| node.attribute(key).is_some());
+        signs.fold(self.application(node), |atom, (_, name)| Term::compound(name, vec![atom]).at(node.at()))
+    }
+
+    /// The key and the value of a slot of `owner`.
+    fn slot(&mut self, owner: Node<'t>, slot: Node<'t>) -> (Term, Term) {
+        let (key, value) = match (slot.attribute("name"), &slot.ordered_content()[..]) {
+            (Some(name), &[value]) => (Term::atom(name).at(slot.at()), value),
+            (_, &[key, value] | &[value, key]) if key.tag() == Tag::Name => {
+                (Term::atom(self.name(key).as_str()).at(key.at()).noted(self.attribute_notes(key)), value)
+            }
+            (_, &[key, value]) => (self.term(key), value),
+            _ if owner.tag() == Tag::Atom
+                && owner.children().next().is_some_and(|first| first.tag() == Tag::Oid) =>
+            {
+                return (self.above_horn(slot, "without a value"), Term::default());
+            }
+            _ => {
+                let message = "<slot> is incomplete: found </slot>, expected a value after its name".into();
+                self.faults.error("missing-element", slot.at(), message);
+                return Default::default();
+            }
+        };
+        (key.noted(self.attribute_notes(slot)), self.term(value))
     }
 
     /// `class.method(args)`. Without a method it is a constructor, which text spells as the class with arguments.
@@ -195,6 +226,7 @@ impl<'t> Builder<'t, '_> {
         while let Some(node) = pending.pop() {
             let first = open.args.len();
             let mut indexes = Vec::new();
+            let operator = if node.tag() == Tag::Plex { None } else { node.operator() };
             for child in node.children() {
                 let inner = child.inner();
                 let lists_more = || {
@@ -204,15 +236,11 @@ impl<'t> Builder<'t, '_> {
                 };
                 match (child.tag(), reserved(inner)) {
                     (Tag::Oid | Tag::Degree | Tag::Meta | Tag::Op | Tag::Name | Tag::Attachment, _) => {}
+                    _ if operator.is_some_and(|operator| operator.span().start == inner.span().start) => {}
                     (Tag::Repo | Tag::Resl, _) if lists_more() => pending.push(inner),
                     (Tag::Repo, _) | (_, Some("rest")) => self.rest(&mut open.rest, child),
                     (Tag::Resl, _) | (_, Some("slot-rest")) => self.rest(&mut open.slot_rest, child),
-                    (Tag::Slot, _) => {
-                        let mut parts = child.content().map(|part| self.term(part));
-                        let (key, value) =
-                            (parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
-                        open.slots.push((key.noted(self.attribute_notes(child)), value));
-                    }
+                    _ if inner.tag() == Tag::Slot => open.slots.push(self.slot(node, inner)),
                     (tag, _) => {
                         let index = if tag == Tag::Arg { child.attribute("index") } else { None };
                         indexes.extend(

@@ -12,6 +12,8 @@ pub(super) struct Payload<'t> {
     clauses: Vec<Node<'t>>,
     /// The update itself and its `<And>`s.
     holders: Vec<Node<'t>>,
+    /// Their `<meta>`s.
+    remarks: Vec<Node<'t>>,
 }
 
 impl<'t> Payload<'t> {
@@ -22,6 +24,7 @@ impl<'t> Payload<'t> {
             match children.next().map(|child| (child.tag(), child)) {
                 None => _ = pending.pop(),
                 Some((Tag::Oid, oid)) => payload.ids.push(oid.inner()),
+                Some((Tag::Meta | Tag::Degree, remark)) => payload.remarks.push(remark),
                 Some((Tag::And | Tag::Role, holder)) => {
                     payload.holders.push(holder);
                     pending.push(holder.children());
@@ -31,11 +34,16 @@ impl<'t> Payload<'t> {
         }
         payload
     }
+
+    /// Whether an element that holds statements has some, or has something to say without them.
+    pub(super) fn is_group(&self) -> bool {
+        !self.clauses.is_empty() || self.ids.is_empty() && !self.remarks.is_empty()
+    }
 }
 
 impl<'t> Builder<'t, '_> {
     pub(super) fn update(&mut self, node: Node<'t>) -> Term {
-        let Payload { ids, mut clauses, holders } = Payload::of(node);
+        let Payload { ids, mut clauses, holders, remarks } = Payload::of(node);
         let removes = matches!(node.tag(), Tag::Retract | Tag::RetractAll);
         // The test case at the end of a retraction is one that the change must pass.
         let test = clauses.pop_if(|last| removes && last.tag() == Tag::TestCase);
@@ -43,6 +51,7 @@ impl<'t> Builder<'t, '_> {
         let goals = if removes { self.removals(node, ids, clauses) } else { self.additions(ids, clauses) };
         let goal = Term::conjunction(goals.into_iter().map(|goal| goal.at(node.at())).collect());
         let mut notes: Vec<_> = holders.into_iter().flat_map(|holder| self.attribute_notes(holder)).collect();
+        notes.extend(remarks.into_iter().map(|remark| self.header_note(remark)));
         let transactional = notes.extract_if(.., |note| note.key == *"safety").count() > 0;
         let goal = match test.map(|test| self.test_case(test)) {
             None if !transactional => goal,

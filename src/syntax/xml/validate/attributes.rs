@@ -1,5 +1,6 @@
 //! Attributes and their values.
 
+use super::iri;
 use super::mismatch::alternatives;
 use crate::diagnostic::closest;
 use crate::syntax::xml::faults::{Faults, shortened};
@@ -50,7 +51,9 @@ pub(super) fn check(
         };
         let value = given.value().trim_ascii();
         match attribute.values.meaning(value) {
-            Some(Some(value)) => tree.add_attribute(attribute, value),
+            Some(Some(value)) => {
+                tree.add_attribute(attribute, &iri::expanded(element, attribute.name, value))
+            }
             Some(None) => {}
             None => {
                 let (name, expected) = (attribute.name, expected(&attribute.values));

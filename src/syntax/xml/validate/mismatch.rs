@@ -46,11 +46,6 @@ pub(super) fn recover(
     at: Position,
     faults: &mut Faults,
 ) -> Option<&'static Rule> {
-    if grammar.is_unsupported(name) {
-        parent.confused = true;
-        faults.above_horn(at, &format!("<{name}>"));
-        return None;
-    }
     let (automaton, state) = (parent.automaton, parent.state);
     let id = grammar.name_id(name);
     let found = format!("<{}> {}", shortened(name), within(parent));

@@ -1,6 +1,9 @@
 //! The one validator. It runs any grammar, goes on after a fault, and hands each valid statement to the lowering.
 
 mod attributes;
+mod embedded;
+mod iri;
+mod keys;
 mod mismatch;
 mod trial;
 
@@ -11,6 +14,8 @@ use super::parse::{Handler, Places};
 use super::tree::Tree;
 use super::vocabulary::{COMMENT_TARGET, Tag};
 use crate::diagnostic::{Diagnostic, Position};
+use embedded::Embedded;
+use keys::{Keys, Resolver};
 
 const XINCLUDE: &str = "http://www.w3.org/2001/XInclude";
 
@@ -50,12 +55,28 @@ pub(super) struct Validator<'a> {
     announced: usize,
     /// The depth within an element that no rule describes.
     skipped: usize,
+    embedded: Embedded,
+    /// Present in the reading that only gathers keys.
+    gathered: Option<Keys>,
+    resolver: Option<Resolver>,
 }
 
 impl<'a> Validator<'a> {
     pub(super) fn new(text: &'a str, lowering: Lowering<'a>) -> Self {
-        let (namespace, tree, frames) = Default::default();
-        Self { lowering, text, dialect: None, namespace, tree, frames, announced: 1, skipped: 0 }
+        let (namespace, tree, frames, embedded, gathered, resolver) = Default::default();
+        Self {
+            lowering,
+            text,
+            dialect: None,
+            namespace,
+            tree,
+            frames,
+            announced: 1,
+            skipped: 0,
+            embedded,
+            gathered,
+            resolver,
+        }
     }
 
     /// The faults, and the name of the dialect.
@@ -75,6 +96,7 @@ impl<'a> Validator<'a> {
         match trial::choose(self.text, root) {
             Ok(dialect) => {
                 self.adopt(dialect, root.tag_name().namespace().unwrap_or_default(), true);
+                self.resolver = trial::gather_keys(self.text, dialect, &self.namespace);
                 Some(dialect.grammar)
             }
             Err(message) => {
@@ -127,6 +149,9 @@ impl<'a> Validator<'a> {
 
 impl Handler for Validator<'_> {
     fn start(&mut self, element: roxmltree::Node<'_, '_>, places: &mut Places<'_, '_>) {
+        if self.frames.last().is_some_and(|parent| parent.rule.holds_markup) {
+            return self.embedded.start(element, &mut self.tree);
+        }
         self.skipped += 1;
         if self.skipped > 1 {
             return;
@@ -141,27 +166,40 @@ impl Handler for Validator<'_> {
         self.skipped = 0;
         let index = self.tree.open(rule, at);
         attributes::check(element, rule, places, &mut self.tree, &mut self.lowering.faults);
+        if let Some(keys) = &mut self.gathered {
+            keys.enter(self.tree.node(index));
+        }
         let holds_statements =
             rule.tag.holds_statements() && self.frames.last().is_some_and(|parent| parent.holds_statements);
         self.frames.push(Frame { index, errors, holds_statements, ..Frame::new(grammar, rule, at) });
     }
 
     fn end(&mut self) {
+        if self.embedded.is_open() {
+            return self.embedded.end(&mut self.tree);
+        }
         if let Some(skipped) = self.skipped.checked_sub(1) {
             self.skipped = skipped;
             return;
         }
         let (Some(frame), Some(Choice { grammar, .. })) = (self.frames.pop(), self.dialect) else { return };
-        if !frame.automaton.may_end(frame.state) && !frame.confused {
-            mismatch::incomplete(grammar, &frame, &mut self.lowering.faults);
-        }
         self.tree.close(frame.index);
+        // The statements of an element that the lowering knows have left the tree, so it only seems empty.
+        let resolver = self.resolver.as_mut().filter(|_| self.announced <= self.frames.len());
+        let faults = &mut self.lowering.faults;
+        let is_copy = resolver.is_some_and(|resolver| resolver.resolve(&mut self.tree, frame.index, faults));
+        if !frame.automaton.may_end(frame.state) && !frame.confused && !is_copy {
+            mismatch::incomplete(grammar, &frame, faults);
+        }
+        if self.gathered.as_mut().is_some_and(|keys| !keys.leave(self.tree.node(frame.index))) {
+            self.tree.truncate(frame.index);
+        }
         let Some(parent) = self.frames.last().filter(|parent| parent.holds_statements) else { return };
         if self.announced > self.frames.len() {
             self.announced = self.frames.len();
             self.lowering.close();
         } else if frame.errors == self.lowering.faults.errors {
-            let is_empty_group = frame.holds_statements && parent.rule.tag != Tag::Root;
+            let is_empty_group = frame.holds_statements && !is_copy && parent.rule.tag != Tag::Root;
             if self.announced < self.frames.len() && (frame.rule.tag.is_header() || is_empty_group) {
                 // No statement yet: it stays in the tree, and is lowered with its parent.
                 return;
@@ -178,7 +216,9 @@ impl Handler for Validator<'_> {
 
     fn text(&mut self, text: &str, offset: usize, places: &mut Places<'_, '_>) {
         let Some(frame) = self.frames.last_mut().filter(|_| self.skipped == 0) else { return };
-        if frame.rule.holds_text {
+        if self.embedded.is_open() {
+            self.embedded.text(text, &mut self.tree);
+        } else if frame.rule.holds_text {
             self.tree.add_text(text);
         } else if !text.trim_ascii_start().is_empty()
             && let Some(Choice { grammar, .. }) = self.dialect

@@ -1,6 +1,7 @@
-//! Tells a document's dialect by what its start says, and by trying grammars on it.
+//! Readings that come before the real one, and lower nothing: to tell the dialect, and to find the keys.
 
 use super::Validator;
+use super::keys::{Keys, Resolver};
 use crate::syntax::xml::dialect::{Choice, Clues, Dialect};
 use crate::syntax::xml::lower::Lowering;
 use crate::syntax::xml::parse::{PIECE_BYTES, parse};
@@ -24,6 +25,22 @@ pub(super) fn choose(text: &str, root: roxmltree::Node<'_, '_>) -> Result<Choice
         _ = parse(head, piece_bytes, &mut validator);
         validator.lowering.faults.errors
     })
+}
+
+/// Reads `text` once for its keys, if anything in it can refer to them.
+pub(super) fn gather_keys(text: &str, choice: Choice, namespace: &str) -> Option<Resolver> {
+    if !choice.grammar.has_attribute("keyref") || !text.contains("keyref") {
+        return None;
+    }
+    let mut ignore = |_| {};
+    let mut validator = Validator::new(text, Lowering::new(&"".into(), &mut ignore));
+    validator.adopt(choice, namespace, false);
+    validator.gathered = Some(Keys::default());
+    // The reading that follows reports the faults.
+    _ = parse(text, PIECE_BYTES, &mut validator);
+    let mut keys = validator.gathered?;
+    keys.tree = validator.tree;
+    Some(Resolver::new(keys, text.len()))
 }
 
 fn schemas(head: &str, root: roxmltree::Node<'_, '_>) -> String {
