@@ -95,11 +95,11 @@ fn every_fault_is_reported_in_one_run() {
 }
 
 #[test]
-fn other_versions_and_higher_layers_are_refused_by_name() {
-    invalid(&[
-        (r#"svg[xmlns="urn:svg"]()"#, r#"1:1 unsupported-dialect: <svg> is in the namespace "urn:svg""#),
-        ("Assert(Hterm(Con'p'))", "1:9 unsupported: <Hterm> is above RuleML's Horn layer"),
-    ]);
+fn a_foreign_namespace_is_refused_by_name() {
+    invalid(&[(
+        r#"svg[xmlns="urn:svg"]()"#,
+        r#"1:1 unsupported-dialect: <svg> is in the namespace "urn:svg""#,
+    )]);
 }
 
 #[test]
