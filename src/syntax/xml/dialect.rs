@@ -28,7 +28,7 @@ pub(super) struct Dialect {
     grammar: OnceLock<Result<Grammar, String>>,
 }
 
-/// Of those that share a namespace, the one that extends the others comes last.
+/// Of those that share a namespace, the plainest comes first.
 pub(super) static DIALECTS: &[&Dialect] = &[
     &DELIBERATION,
     &V0_91,
@@ -40,6 +40,7 @@ pub(super) static DIALECTS: &[&Dialect] = &[
     &V0_87,
     &V0_8,
     &V0_85,
+    &V0_7,
 ];
 
 static DELIBERATION: Dialect = Dialect {
@@ -134,6 +135,14 @@ static V0_8: Dialect = Dialect {
     grammar: OnceLock::new(),
 };
 
+static V0_7: Dialect = Dialect {
+    name: "RuleML 0.7",
+    namespaces: &["http://www.ruleml.org/0.7/xsd"],
+    schemas: &[("/0.7/", "RuleML 0.7")],
+    layers: &[include_str!("grammars/ruleml-0.7.txt")],
+    grammar: OnceLock::new(),
+};
+
 /// What the start of a document says about its dialect.
 pub(super) struct Clues<'a> {
     pub namespace: &'a str,
@@ -153,16 +162,16 @@ pub(super) struct Choice {
 
 impl Dialect {
     /// Of the dialects with the document's namespace, the one in which `trial` finds the fewest faults. In a tie,
-    /// one whose schema is named goes first.
-    pub(super) fn choose(clues: &Clues<'_>, trial: impl Fn(Choice) -> usize) -> Result<Choice, String> {
+    /// one whose schema is named goes first. `trial` is told whether to search the rest of a long document.
+    pub(super) fn choose(clues: &Clues<'_>, trial: impl Fn(Choice, bool) -> usize) -> Result<Choice, String> {
         let Clues { namespace, root, .. } = *clues;
         let fits = |dialect: &&Self| namespace.is_empty() || dialect.namespaces.contains(&namespace);
         let mut candidates: Vec<_> = DIALECTS.iter().copied().filter(fits).collect();
         if namespace.is_empty() {
             candidates.sort_by_key(|&dialect| !std::ptr::eq(dialect, &ECA_RULEML));
-        } else if clues.is_long {
-            // The part that no trial reads may use anything.
-            candidates.reverse();
+        } else if clues.is_long && namespace == RULEML_0_9 {
+            // This one includes the others, so the part that no trial reads need not be searched.
+            candidates.sort_by_key(|&dialect| !std::ptr::eq(dialect, &ECA_RULEML_WITH_FRAMES));
         }
         candidates.sort_by_key(|dialect| dialect.version(clues).is_none());
         let mut best = None;
@@ -171,7 +180,10 @@ impl Dialect {
             let choice = Choice { name, grammar: dialect.grammar()? };
             let faults = match candidates.len() {
                 1 => 0,
-                _ if choice.grammar.has_root(root) => trial(choice),
+                _ if choice.grammar.has_root(root) => trial(
+                    choice,
+                    clues.is_long && namespace != RULEML_0_9 && dialect.version(clues).is_none(),
+                ),
                 _ => usize::MAX,
             };
             if faults == 0 {

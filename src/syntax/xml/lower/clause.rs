@@ -63,10 +63,12 @@ fn is_repeatable(note: &Note) -> bool {
     is_short(&note.value) && !matches!(note.key.as_str(), "key" | "id" | "node")
 }
 
-/// The body and the head of `<Implies>`. Without role tags, the body comes first.
+/// The body and the head of `<Implies>`. Without role tags, the body comes first, unless the grammar says `reversed`.
 fn sides(node: Node<'_>) -> [Option<Node<'_>>; 2] {
     let mut plain = node.children().filter(|child| !child.tag().is_wrapper());
-    [Tag::Body, Tag::Head].map(|role| node.child(role).or_else(|| plain.next()).map(Node::inner))
+    let [first, second] =
+        [Tag::Body, Tag::Head].map(|role| node.child(role).or_else(|| plain.next()).map(Node::inner));
+    if node.functor().is_some_and(|mark| *mark == *"reversed") { [second, first] } else { [first, second] }
 }
 
 /// Whether `head` is no literal, but asserts clauses of its own.

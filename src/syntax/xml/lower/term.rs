@@ -71,7 +71,11 @@ impl<'t> Builder<'t, '_> {
                 Term::compound("skolem", vec![Term::int(*self.skolems)])
             }
             Tag::Skolem => Term::compound("skolem", vec![Term::atom(node.text())]),
-            Tag::Reify => Term::compound("reify", node.content().map(|child| self.reified(child)).collect()),
+            Tag::Reify => {
+                let foreign = Some(node.text()).filter(|text| !text.is_empty()).map(Term::atom);
+                let content = node.content().map(|child| self.reified(child));
+                Term::compound("reify", foreign.into_iter().chain(content).collect())
+            }
             _ => self.formula(node),
         };
         term.at(node.at())
@@ -182,7 +186,7 @@ impl<'t> Builder<'t, '_> {
                 (Term::atom(self.name(key).as_str()).at(key.at()).noted(self.attribute_notes(key)), value)
             }
             (_, &[key, value]) => (self.term(key), value),
-            _ if owner.tag() == Tag::Atom
+            _ if owner.name() == "Atom"
                 && owner.children().next().is_some_and(|first| first.tag() == Tag::Oid) =>
             {
                 return (self.above_horn(slot, "without a value"), Term::default());

@@ -1,5 +1,6 @@
 //! Documents beside what they mean, what is wrong with them, and how they are written.
 
+mod dialects;
 mod faults;
 mod kept;
 mod meaning;

@@ -108,6 +108,16 @@ impl<'a> Validator<'a> {
         }
     }
 
+    /// Whether `element` is only data to the open element. `<Reify>` takes one from another vocabulary as that.
+    fn embeds(&self, element: roxmltree::Node<'_, '_>) -> bool {
+        let is_foreign = || element.tag_name().namespace().unwrap_or_default() != self.namespace;
+        self.embedded.is_open()
+            || self.frames.last().is_some_and(|parent| {
+                parent.rule.holds_markup
+                    || parent.rule.tag == Tag::Reify && parent.state == State::START && is_foreign()
+            })
+    }
+
     /// Steps the parent over `element`, and gives the rule that the element must follow.
     fn admit(
         &mut self,
@@ -149,7 +159,7 @@ impl<'a> Validator<'a> {
 
 impl Handler for Validator<'_> {
     fn start(&mut self, element: roxmltree::Node<'_, '_>, places: &mut Places<'_, '_>) {
-        if self.frames.last().is_some_and(|parent| parent.rule.holds_markup) {
+        if self.skipped == 0 && self.embeds(element) {
             return self.embedded.start(element, &mut self.tree);
         }
         self.skipped += 1;

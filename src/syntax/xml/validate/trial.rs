@@ -1,5 +1,9 @@
 //! Readings that come before the real one, and lower nothing: to tell the dialect, and to find the keys.
 
+use std::cell::OnceCell;
+
+use rustc_hash::FxHashSet;
+
 use super::Validator;
 use super::keys::{Keys, Resolver};
 use crate::syntax::xml::dialect::{Choice, Clues, Dialect};
@@ -17,19 +21,46 @@ pub(super) fn choose(text: &str, root: roxmltree::Node<'_, '_>) -> Result<Choice
     };
     // The piece in which the head breaks off is lost, so pieces must be much smaller than it.
     let piece_bytes = if clues.is_long { PIECE_BYTES / 8 } else { PIECE_BYTES };
-    Dialect::choose(&clues, |choice| {
+    let names = OnceCell::new();
+    Dialect::choose(&clues, |choice, search| {
         let mut ignore = |_| {};
         let mut validator = Validator::new(head, Lowering::new(&"".into(), &mut ignore));
         validator.adopt(choice, clues.namespace, false);
         // What is malformed is so in every dialect.
         _ = parse(head, piece_bytes, &mut validator);
-        validator.lowering.faults.errors
+        let faults = validator.lowering.faults.errors;
+        let later = search.then(|| names.get_or_init(|| element_names(&text[head.len()..])));
+        faults + later.into_iter().flatten().filter(|name| choice.grammar.name_id(name).is_none()).count()
     })
+}
+
+/// What looks like the names in start tags, without prefixes. A few too many do no harm.
+fn element_names(text: &str) -> FxHashSet<&str> {
+    /// No vocabulary is this large.
+    const MAX_NAMES: usize = 1024;
+    let mut names = FxHashSet::default();
+    for start in memchr::memchr_iter(b'<', text.as_bytes()) {
+        let name_at = |start: usize| {
+            let rest = &text[start..];
+            rest.split_at(
+                rest.bytes().take_while(|&byte| byte.is_ascii_alphanumeric() || byte == b'_').count(),
+            )
+        };
+        let name = match name_at(start + 1) {
+            ("", _) => continue,
+            (prefix, rest) if rest.starts_with(':') => name_at(start + prefix.len() + 2).0,
+            (name, _) => name,
+        };
+        if names.insert(name) && names.len() == MAX_NAMES {
+            break;
+        }
+    }
+    names
 }
 
 /// Reads `text` once for its keys, if anything in it can refer to them.
 pub(super) fn gather_keys(text: &str, choice: Choice, namespace: &str) -> Option<Resolver> {
-    if !choice.grammar.has_attribute("keyref") || !text.contains("keyref") {
+    if !choice.grammar.has_attribute("keyref") || memchr::memmem::find(text.as_bytes(), b"keyref").is_none() {
         return None;
     }
     let mut ignore = |_| {};
