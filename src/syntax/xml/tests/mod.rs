@@ -21,7 +21,7 @@ fn xml(short: &str) -> String {
     while let Some(first) = rest.chars().next() {
         if let Some(raw) = enclosed(&mut rest, '{', '}') {
             xml += &raw;
-        } else if first.is_alphabetic() {
+        } else if first.is_alphabetic() || first == '_' {
             let name;
             (name, rest) = rest.split_at(rest.find(['(', '[', '\'']).unwrap());
             let attributes = enclosed(&mut rest, '[', ']').map(|list| format!(" {list}")).unwrap_or_default();

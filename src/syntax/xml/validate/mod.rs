@@ -55,6 +55,8 @@ pub(super) struct Validator<'a> {
     announced: usize,
     /// The depth within an element that no rule describes.
     skipped: usize,
+    /// The number of elements inside such elements.
+    unchecked: usize,
     embedded: Embedded,
     /// Present in the reading that only gathers keys.
     gathered: Option<Keys>,
@@ -73,6 +75,7 @@ impl<'a> Validator<'a> {
             frames,
             announced: 1,
             skipped: 0,
+            unchecked: 0,
             embedded,
             gathered,
             resolver,
@@ -164,6 +167,7 @@ impl Handler for Validator<'_> {
         }
         self.skipped += 1;
         if self.skipped > 1 {
+            self.unchecked += 1;
             return;
         }
         let at = places.at(element.range().start);

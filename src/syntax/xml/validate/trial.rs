@@ -28,7 +28,8 @@ pub(super) fn choose(text: &str, root: roxmltree::Node<'_, '_>) -> Result<Choice
         validator.adopt(choice, clues.namespace, false);
         // What is malformed is so in every dialect.
         _ = parse(head, piece_bytes, &mut validator);
-        let faults = validator.lowering.faults.errors;
+        // Else a grammar that knows too little to look inside a rule would find the fewest faults.
+        let faults = validator.lowering.faults.errors + validator.unchecked;
         let later = search.then(|| names.get_or_init(|| element_names(&text[head.len()..])));
         faults + later.into_iter().flatten().filter(|name| choice.grammar.name_id(name).is_none()).count()
     })
