@@ -217,6 +217,8 @@ fn the_stylesheet_names_what_it_cannot_translate() {
         (fact("<Var>名前</Var>"), "the variable name \"名前\""),
         (fact("<Ind uri='urn:eca:quoted'>'a'). halt('b'</Ind>"), "text that is not one literal in quotes"),
         (fact("<arg index='2'><Var/></arg>"), "indexes that repeat a number or skip one"),
+        (asserting("<Atom><Rel uri='swrlb:add'/></Atom>"), "a built-in that is named by its IRI"),
+        (asserting("<Atom closure='existential'><Rel>p</Rel><Var>x</Var></Atom>"), "an existential closure"),
         (fact("<Expr/>"), "this element"),
         (fact("<Ind colour='red'/>"), "the attribute colour"),
         (fact("stray"), "text among elements"),

@@ -93,6 +93,12 @@
         local-name(), ' ')))] | //*[*][contains(' Ind Data Var Skolem Rel Ctor Fun ', concat(' ', local-name(), ' '))]">
       <xsl:call-template name="refuse"><xsl:with-param name="what" select="'text among elements'"/></xsl:call-template>
     </xsl:for-each>
+    <xsl:for-each select="//@uri[parent::*[contains(' Rel Ctor Fun ', concat(' ', local-name(), ' '))]][contains(.,
+        'swrlb') or contains(., 'rif-builtin') or contains(., ':numeric-')]">
+      <xsl:call-template name="refuse">
+        <xsl:with-param name="what" select="'a built-in that is named by its IRI'"/>
+      </xsl:call-template>
+    </xsl:for-each>
     <xsl:apply-templates select="node()" mode="statement"/>
   </xsl:template>
 

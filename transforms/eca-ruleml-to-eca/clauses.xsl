@@ -7,6 +7,11 @@
     <xsl:param name="as"/>
     <xsl:param name="around" select="/.."/>
     <xsl:variable name="parts" select="key('content', generate-id())"/>
+    <xsl:if test="normalize-space(@closure) = 'existential' and .//*[local-name() = 'Var']">
+      <xsl:call-template name="refuse">
+        <xsl:with-param name="what" select="'an existential closure of a clause'"/>
+      </xsl:call-template>
+    </xsl:if>
     <xsl:choose>
       <xsl:when test="contains(' Forall And ', concat(' ', local-name(), ' '))">
         <xsl:if test="count(*[local-name() = 'oid']//* | *[local-name() = 'oid']//@*) > 10">

@@ -55,7 +55,7 @@
 
   <!-- The class of an XML Schema or Java type. A plus marks a type that says more than its value does. -->
   <xsl:template name="class">
-    <xsl:variable name="type" select="normalize-space()"/>
+    <xsl:variable name="type"><xsl:call-template name="attribute-value"/></xsl:variable>
     <xsl:variable name="name">
       <xsl:choose>
         <xsl:when test="starts-with($type, 'java.lang.') or starts-with($type, 'java.math.')">
@@ -64,6 +64,7 @@
         <xsl:when test="starts-with($type, 'http://www.w3.org/2001/XMLSchema#')">
           <xsl:value-of select="substring-after($type, '#')"/>
         </xsl:when>
+        <xsl:when test="starts-with($type, 'ruleml:')"><xsl:value-of select="substring($type, 8)"/></xsl:when>
         <xsl:when test="starts-with($type, 'xs:') or starts-with($type, 'xs_')">
           <xsl:value-of select="substring($type, 4)"/>
         </xsl:when>
@@ -74,9 +75,7 @@
       </xsl:choose>
     </xsl:variable>
     <xsl:choose>
-      <xsl:when test="($name = 'java class' or $name = 'java method') and contains(., $name)">
-        <xsl:text>name</xsl:text>
-      </xsl:when>
+      <xsl:when test="$name = 'java class' or $name = 'java method'"><xsl:text>name</xsl:text></xsl:when>
       <xsl:when test="not(contains($name, ' ') or contains($name, '='))">
         <xsl:value-of select="substring-before(substring-after($types, concat(' ', $name, '=')), ' ')"/>
       </xsl:when>

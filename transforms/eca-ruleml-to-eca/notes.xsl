@@ -26,7 +26,7 @@
 
   <xsl:template match="@*" mode="note">
     <xsl:variable name="name" select="local-name()"/>
-    <xsl:variable name="value"><xsl:call-template name="trim"/></xsl:variable>
+    <xsl:variable name="value"><xsl:call-template name="attribute-value"/></xsl:variable>
     <xsl:variable name="is-asked">
       <xsl:if test="$name = 'closure' or $name = 'mapClosure'"><xsl:call-template name="is-asked"/></xsl:if>
     </xsl:variable>
@@ -61,6 +61,19 @@
         <xsl:value-of select="concat(', ', $name, ': ')"/>
         <xsl:call-template name="atom"><xsl:with-param name="text" select="string($value)"/></xsl:call-template>
       </xsl:otherwise>
+    </xsl:choose>
+  </xsl:template>
+
+  <!-- Any prefix of XML Schema in an xsi:type, other than xsd, reads as xs. -->
+  <xsl:template name="attribute-value">
+    <xsl:variable name="value"><xsl:call-template name="trim"/></xsl:variable>
+    <xsl:variable name="prefix" select="substring-before($value, ':')"/>
+    <xsl:choose>
+      <xsl:when test="namespace-uri() = $xsi and $prefix and $prefix != 'xsd'
+          and starts-with(../namespace::*[name() = $prefix], 'http://www.w3.org/2001/XMLSchema')">
+        <xsl:value-of select="concat('xs:', substring-after($value, ':'))"/>
+      </xsl:when>
+      <xsl:otherwise><xsl:value-of select="$value"/></xsl:otherwise>
     </xsl:choose>
   </xsl:template>
 

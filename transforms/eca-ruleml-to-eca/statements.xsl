@@ -79,6 +79,12 @@
     <xsl:variable name="form" select="substring-after(normalize-space(key('content',
         generate-id())[1][local-name(current()) = 'Atom']/@uri[starts-with(normalize-space(), 'urn:eca:')]),
         'urn:eca:')"/>
+    <xsl:if test="normalize-space(ancestor::*[@mapClosure][1]/@mapClosure) = 'existential' and not(@closure
+        or local-name() = 'Query') and .//*[local-name() = 'Var']">
+      <xsl:call-template name="refuse">
+        <xsl:with-param name="what" select="'an existential closure of a clause'"/>
+      </xsl:call-template>
+    </xsl:if>
     <xsl:apply-templates select=".//comment() | .//processing-instruction()" mode="statement"/>
     <xsl:variable name="text">
       <xsl:choose>

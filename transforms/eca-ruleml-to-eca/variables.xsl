@@ -70,10 +70,13 @@
   </xsl:template>
 
   <xsl:template match="Var | r:Var" mode="request">
+    <xsl:variable name="is-use" select="local-name() = 'Var'
+        and not(parent::*[contains(' declare Forall Exists ', concat(' ', local-name(), ' '))])"/>
     <xsl:call-template name="variable">
-      <xsl:with-param name="declaration" select="(ancestor::*[contains(' Forall Exists ', concat(' ', local-name(),
-          ' '))]/*[contains(' Var declare ', concat(' ', local-name(), ' '))]/descendant-or-self::*[local-name() =
-          'Var'][normalize-space() = normalize-space(current())])[last()]"/>
+      <xsl:with-param name="declaration" select="self::*[not($is-use)]
+          | (ancestor::*[contains(' Forall Exists ', concat(' ', local-name(), ' '))]/*[contains(' Var declare ',
+          concat(' ', local-name(), ' '))]/descendant-or-self::*[local-name() = 'Var'][normalize-space() =
+          normalize-space(current())])[last()][$is-use]"/>
       <xsl:with-param name="is-request" select="true()"/>
     </xsl:call-template>
   </xsl:template>
