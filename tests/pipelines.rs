@@ -21,6 +21,13 @@ const NAMESPACE: &str = r#"xmlns="http://www.ruleml.org/0.9/xsd""#;
 const FIXTURE: &str = "tests/fixtures/every-construct.ruleml";
 const SCHEMA: &str = "schemas/eca-ruleml.xsd";
 
+/// Valid, but beyond the stylesheet.
+const FRAMES: &str = "<Hterm><op><Con>p</Con></op><Hterm><Var>f</Var><Set><Ind>a</Ind></Set></Hterm></Hterm>
+    <Atom><oid><Ind>car</Ind></oid><slot minCard='1'><Con>colour</Con><Ind>red</Ind></slot></Atom>
+    <InstanceOf><Con>car</Con><Get><oid><Con>a</Con></oid><SlotProd><Con>kind</Con></SlotProd></Get></InstanceOf>
+    <SubclassOf><Con>a</Con><Con>b</Con></SubclassOf>
+    <Signature><oid><Con>car</Con></oid><Con>c</Con></Signature>";
+
 /// The faults of valid markup, which no XML Schema 1.0 can find.
 const BEYOND_THE_SCHEMA: [&str; 5] =
     ["reserved-form", "unbalanced-group", "invalid-id", "invalid-head", "second-rest"];
@@ -158,12 +165,18 @@ fn mutated(document: &str, kind: u8, [first, second]: [Index; 2]) -> Option<Stri
     is_checked.then_some(changed)
 }
 
+fn has_a_slot_without_a_value(document: &str) -> bool {
+    let tree = roxmltree::Document::parse(document).unwrap();
+    let mut slots = tree.descendants().filter(|node| node.has_tag_name("slot"));
+    slots.any(|slot| slot.first_element_child() == slot.last_element_child())
+}
+
 /// The same `count` mutations of each document on every run.
-fn mutations(count: usize) -> Vec<String> {
+fn mutations(documents: Vec<String>, count: usize) -> Vec<String> {
     let mut runner = TestRunner::deterministic();
     let mut next = || (0..9_u8, any::<[Index; 2]>()).new_tree(&mut runner).unwrap().current();
     let mut all = Vec::new();
-    for document in documents() {
+    for document in documents {
         let changes = std::iter::repeat_with(&mut next);
         all.extend(changes.filter_map(|(kind, picks)| mutated(&document, kind, picks)).take(count));
     }
@@ -183,7 +196,7 @@ fn the_stylesheet_reads_the_samples_as_eca_does() {
 #[ignore = "needs xsltproc"]
 fn the_stylesheet_reads_a_valid_mutation_as_eca_does_or_stops() {
     let (mut translated, mut refused) = (0, 0);
-    for document in mutations(40) {
+    for document in mutations(documents(), 40) {
         let Ok(ours) = Document::parse("in.ruleml", &document) else { continue };
         let Run { code, stdout, stderr } = transform(&document);
         if code == 0 {
@@ -219,6 +232,7 @@ fn the_stylesheet_names_what_it_cannot_translate() {
         (fact("<arg index='2'><Var/></arg>"), "indexes that repeat a number or skip one"),
         (asserting("<Atom><Rel uri='swrlb:add'/></Atom>"), "a built-in that is named by its IRI"),
         (asserting("<Atom closure='existential'><Rel>p</Rel><Var>x</Var></Atom>"), "an existential closure"),
+        (asserting(FRAMES), "this element"),
         (fact("<Expr/>"), "this element"),
         (fact("<Ind colour='red'/>"), "the attribute colour"),
         (fact("stray"), "text among elements"),
@@ -253,12 +267,13 @@ fn the_schema_accepts_the_samples_with_or_without_the_namespace() {
 #[test]
 #[ignore = "needs xmllint"]
 fn the_schema_agrees_with_check_on_mutations() {
-    let mutations = mutations(300);
+    let mutations = mutations([documents(), vec![asserting(FRAMES)]].concat(), 300);
     let verdicts = validate(&in_repository(SCHEMA), &mutations);
     let mut beyond = 0;
     for (document, &is_valid) in mutations.iter().zip(&verdicts) {
         let errors = errors(document);
-        let expected = errors.iter().all(|code| BEYOND_THE_SCHEMA.contains(&code.as_str()));
+        let expected = errors.iter().all(|code| BEYOND_THE_SCHEMA.contains(&code.as_str()))
+            && !has_a_slot_without_a_value(document);
         assert_eq!(is_valid, expected, "eca found {errors:?} in\n{document}");
         beyond += usize::from(is_valid && !errors.is_empty());
     }
@@ -286,7 +301,8 @@ fn the_schema_differs_from_check_where_the_manual_says() {
         fact("<Data xsi:type='Car'>beetle</Data>"),
         fact("<Data xsi:type='xs:date'>soon</Data>"),
         fact("<Data xsi:type='xs:integer' mode='+'>1</Data>"),
+        asserting("<Atom><oid><Ind>car</Ind></oid><slot><Ind>colour</Ind></slot></Atom>"),
     ];
     assert!(only_the_schema_refuses.iter().all(|document| errors(document).is_empty()));
-    assert_eq!(validate(&in_repository(SCHEMA), &only_the_schema_refuses), [false; 3]);
+    assert_eq!(validate(&in_repository(SCHEMA), &only_the_schema_refuses), [false; 4]);
 }

@@ -18,7 +18,7 @@
       </xsl:when>
       <xsl:otherwise>
         <xsl:call-template name="refuse">
-          <xsl:with-param name="what" select="'an application without a name'"/>
+          <xsl:with-param name="what" select="'a frame, or a relation that is not a name'"/>
         </xsl:call-template>
       </xsl:otherwise>
     </xsl:choose>
@@ -124,6 +124,11 @@
 
   <xsl:template match="*" mode="slots">
     <xsl:for-each select="*[local-name() = 'slot']">
+      <xsl:if test="not(*[2])">
+        <xsl:call-template name="refuse">
+          <xsl:with-param name="what" select="'a slot without a value'"/>
+        </xsl:call-template>
+      </xsl:if>
       <xsl:text>, </xsl:text>
       <xsl:apply-templates select="*[1]"/>
       <xsl:call-template name="notes"><xsl:with-param name="of" select="@*"/></xsl:call-template>
