@@ -36,13 +36,18 @@ pub fn peer(default: &str, arguments: &[&str]) -> Command {
 
 /// Fails unless the process succeeds.
 pub fn measure(command: &mut Command) -> Outcome<Measure> {
+    measure_exiting(command, 0)
+}
+
+/// Fails unless the process exits with `code`.
+pub fn measure_exiting(command: &mut Command, code: i32) -> Outcome<Measure> {
     let start = Instant::now();
     let spawned = command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn();
     let mut child = spawned.map_err(|error| format!("cannot run {command:?}: {error}"))?;
     let mut stdout = String::new();
     child.stdout.take().ok_or("no output")?.read_to_string(&mut stdout)?;
     let ended = child.wait4()?;
-    if !ended.status.success() {
+    if ended.status.code() != Some(code) {
         return Err(format!("{command:?} ended with {}", ended.status).into());
     }
     Ok(Measure {

@@ -131,7 +131,7 @@ impl Attachment {
             .map_err(|error| AttachmentError::new(error.kind(), format!("{}: {error}", self.0)))
     }
 
-    fn check_arity(&self, given: usize) -> Result<(), AttachmentError> {
+    pub(crate) fn check_arity(&self, given: usize) -> Result<(), AttachmentError> {
         let expected = match self.0.traits.arity.clone().into_inner() {
             (least, most) if (least..=most).contains(&given) => return Ok(()),
             (1, 1) => "1 argument".into(),

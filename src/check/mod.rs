@@ -1,6 +1,135 @@
 //! Lints over the IR, and the sublanguage that a document is in.
+//!
+//! Statements are streamed through `scan`, which leaves a `summary` of each file. The lints that need a whole file,
+//! or all the files of a run, read only those summaries.
 
+mod allowances;
+mod attachments;
+mod calls;
+mod codes;
+mod cycles;
+mod imports;
+mod names;
+mod scan;
 mod sublanguage;
+mod summary;
 
-pub(crate) use sublanguage::Features;
+use std::sync::Arc;
+
+use allowances::Allowances;
+pub(crate) use attachments::check_attachments;
+use calls::Run;
+pub(crate) use codes::{Code, Level};
+pub(crate) use imports::Imports;
+use scan::Scan;
+use sublanguage::Features;
 pub use sublanguage::Sublanguage;
+use summary::Summary;
+
+use crate::attach::Attachments;
+use crate::diagnostic::{Diagnostic, Severity, add_excerpts};
+use crate::syntax::{Format, Source, read_statements};
+
+/// One file that has been read to its end.
+#[derive(Default)]
+pub(crate) struct Scanned {
+    summary: Summary,
+    allowances: Allowances,
+    /// Whether all its statements, and those of the files that it adds, could be read.
+    is_whole: bool,
+    /// Valid RuleML is never an error, even if it cannot be loaded.
+    is_xml: bool,
+    /// What the reader found, and what lies outside the required sublanguage.
+    faults: Vec<Diagnostic>,
+    pub dialect: Option<&'static str>,
+    pub sublanguage: Option<String>,
+}
+
+/// What the lints found in one file.
+pub(crate) struct Lints {
+    pub found: Vec<Diagnostic>,
+    /// If it has constraints to test, the indexes of the files to load for that.
+    pub rule_base: Option<Vec<usize>>,
+}
+
+impl Scanned {
+    pub(crate) fn new(source: &Source, attachments: &Attachments, required: Option<&Sublanguage>) -> Self {
+        let (format, mut features) = (Format::of(&source.text), Features::default());
+        let mut scanned = Self { is_xml: !matches!(format, Format::Eca | Format::Json), ..Self::default() };
+        let Self { summary, allowances, .. } = &mut scanned;
+        let read = read_statements(source, &mut |file, statement| {
+            if summary.file.is_empty() {
+                summary.file = Arc::clone(file);
+            }
+            features.note(&statement);
+            allowances.note(file, &statement, |warning| summary.findings.push((warning, None)));
+            Scan::new(summary, attachments, format == Format::Eca).statement(&statement);
+        });
+        let outside = required.into_iter().flat_map(|required| features.outside(required));
+        let mut outside: Vec<_> = outside
+            .map(|(at, message)| Diagnostic::error("sublanguage", &read.source, at, message))
+            .collect();
+        if read.source == source.name {
+            add_excerpts(&mut outside, &source.text);
+        }
+        scanned.is_whole = read.is_valid();
+        scanned.dialect = read.language;
+        scanned.sublanguage = scanned.is_whole.then(|| features.name());
+        scanned.faults = read.diagnostics;
+        scanned.faults.append(&mut outside);
+        scanned
+    }
+
+    /// A file whose bytes are no text.
+    pub(crate) fn undecodable(faults: Vec<Diagnostic>) -> Self {
+        Self { faults, ..Self::default() }
+    }
+
+    /// Whether a lint may yet point into the file.
+    pub(crate) fn may_have_lints(&self) -> bool {
+        let Summary { calls, imports, findings, rules, demands, is_guarded, .. } = &self.summary;
+        *is_guarded || calls.len() + imports.len() + findings.len() + rules.len() + demands.len() > 0
+    }
+
+    /// All its diagnostics in order, each with a help, without those that its comments allow.
+    pub(crate) fn conclude(self, mut lints: Vec<Diagnostic>, source: Option<&Source>) -> Vec<Diagnostic> {
+        if self.is_xml {
+            lints.iter_mut().for_each(|lint| lint.severity = Severity::Warning);
+        }
+        if let Some(source) = source.filter(|source| source.name == self.summary.file) {
+            add_excerpts(&mut lints, &source.text);
+        }
+        let mut all = self.faults;
+        all.append(&mut lints);
+        all.retain(|diagnostic| diagnostic.is_error() || !self.allowances.allow(diagnostic));
+        all.sort_by_key(|diagnostic| diagnostic.position);
+        all.dedup();
+        for diagnostic in all.iter_mut().filter(|diagnostic| diagnostic.help.is_none()) {
+            diagnostic.help = Code::find(diagnostic.code).map(|code| code.advice.into());
+        }
+        all
+    }
+}
+
+/// Lints the files of one run. What any of them defines counts as defined in all.
+pub(crate) fn lint(files: &mut [Scanned]) -> Vec<Lints> {
+    let findings: Vec<_> = files.iter_mut().map(|file| std::mem::take(&mut file.summary.findings)).collect();
+    let mut run = Run::new(files.iter().map(|file| &file.summary).collect());
+    let mut all = Vec::new();
+    for (index, (Scanned { summary, is_whole, .. }, findings)) in files.iter().zip(findings).enumerate() {
+        let granted = findings.into_iter().filter(|&(_, through)| run.grants(summary, through));
+        let mut found: Vec<_> = granted.map(|(finding, _)| finding).collect();
+        run.undefined(summary, *is_whole, &mut found);
+        run.broken_modes(summary, &mut found);
+        run.unmet_demands(summary, &mut found);
+        let calls: Vec<_> = summary.calls.iter().filter(|call| run.grants(summary, call.through)).collect();
+        cycles::negation_through_recursion(summary, &calls, &mut found);
+        cycles::rules_that_wake_each_other(summary, &calls, &mut found);
+        let rule_base = summary.is_guarded.then(|| run.rule_base(index)).flatten();
+        all.push(Lints {
+            found,
+            rule_base: rule_base.filter(|base| base.iter().all(|&it| files[it].is_whole)),
+        });
+    }
+    all
+}

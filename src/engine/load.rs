@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::error::diagnose;
 use super::{Engine, Error, Notice};
+use crate::check::check_attachments;
 use crate::diagnostic::{Diagnostic, add_excerpts};
 use crate::ir::{Document, Statement, StatementKind};
 use crate::kb::Origin;
@@ -67,8 +68,7 @@ impl Engine {
         ask: Option<Asker<'_>>,
     ) -> Result<Vec<Query>, Error> {
         let source = Source::open(path)?;
-        let folder = path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-        self.shared.folders.write().extend(folder.canonicalize());
+        self.shared.permit_folder_of(path);
         let before = self.machine.workspace.savepoint();
         // Clauses go straight in, so that a file of facts is never held as a whole.
         let (mut loading, mut postponed, mut outcome) = (None, Vec::new(), Ok(()));
@@ -103,7 +103,9 @@ impl Engine {
     }
 
     fn take(&mut self, loading: &mut Loading, statement: &Statement) -> Result<(), Diagnostic> {
-        self.shared.check_attachments(&loading.file, statement, |warning| loading.warnings.push(warning));
+        check_attachments(&self.shared.options.attachments, &loading.file, statement, |warning| {
+            loading.warnings.push(warning)
+        });
         if let StatementKind::Unsupported { construct, .. } = &statement.kind {
             let (file, message) = (&loading.file, format!("{construct} has no executable meaning"));
             if !self.shared.options.skips_unsupported {

@@ -1,5 +1,6 @@
 //! The facade: a rule base on a virtual clock, which only its caller moves.
 
+mod check;
 mod error;
 mod intake;
 mod load;
@@ -13,6 +14,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Instant;
 
+pub(crate) use check::{Checker, Report};
 pub use error::Error;
 pub use intake::Receipt;
 pub(crate) use intake::take_in;

@@ -9,8 +9,9 @@ use parking_lot::RwLock;
 
 use super::{Notice, Options};
 use crate::attach::{Attachment, AttachmentError, Call, Outcome};
+use crate::check::check_attachments;
 use crate::diagnostic::Diagnostic;
-use crate::ir::{Document, Statement};
+use crate::ir::Document;
 use crate::solve::{AttachmentCall, Cause, Fault, Faulty, Host};
 use crate::syntax::ReadError;
 use crate::term::Term;
@@ -27,29 +28,35 @@ impl Shared {
         (self.options.observer)(notice);
     }
 
-    /// Warns of each attachment that `statement` calls and that is not registered.
-    pub(super) fn check_attachments(
-        &self,
-        file: &Arc<str>,
-        statement: &Statement,
-        mut warn: impl FnMut(Diagnostic),
-    ) {
-        statement.terms().for_each(|term| {
-            term.walk(|term| {
-                if let Some(("$attachment", [class, call])) = term.as_compound()
-                    && let (Some(class), Some((method, _))) = (class.as_text(), call.as_compound())
-                    && self.options.attachments.find(class, method).is_none()
-                {
-                    let message =
-                        format!("there is no attachment {class}.{method}, so calling it will raise an error");
-                    let warning = Diagnostic::warning("unknown-attachment", file, term.at, message);
-                    warn(match self.options.attachments.suggest(class, method) {
-                        Some(known) => warning.with_help(format!("did you mean {known}?")),
-                        None => warning,
-                    });
-                }
-            });
-        });
+    /// Lets rules add the files in the folder of `file`, and below.
+    pub(super) fn permit_folder_of(&self, file: &Path) {
+        let folder = file.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+        let mut folders = self.folders.write();
+        let folder = folder.canonicalize().ok().filter(|folder| folders.last() != Some(folder));
+        folders.extend(folder);
+    }
+
+    /// The file that `path` means, beside the file `from` or else in a permitted folder.
+    pub(super) fn locate(&self, path: &str, from: Option<&str>) -> Faulty<PathBuf> {
+        let folders = self.folders.read();
+        let beside = from.and_then(|from| Path::new(from).parent());
+        let bases = beside.into_iter().chain([Path::new("")]).chain(folders.iter().map(PathBuf::as_path));
+        let mut is_forbidden = false;
+        for candidate in bases.map(|base| base.join(path)) {
+            let Ok(real) = candidate.canonicalize() else { continue };
+            if !folders.iter().any(|folder| real.starts_with(folder)) {
+                is_forbidden = true;
+            } else if real.is_file() {
+                return Ok(tidy(real));
+            }
+        }
+        Err(match is_forbidden {
+            true => Fault::explained(
+                "permission_error",
+                format_args!("{path} is outside the folders of the rule files"),
+            ),
+            false => Fault::error("existence_error", vec![Term::atom("file"), Term::string(path)]),
+        })
     }
 }
 
@@ -136,29 +143,6 @@ impl World {
             }
         }
     }
-
-    /// The file that `path` means, beside the file `from` or else in a permitted folder.
-    fn locate(&self, path: &str, from: Option<&str>) -> Faulty<PathBuf> {
-        let folders = self.shared.folders.read();
-        let beside = from.and_then(|from| Path::new(from).parent());
-        let bases = beside.into_iter().chain([Path::new("")]).chain(folders.iter().map(PathBuf::as_path));
-        let mut is_forbidden = false;
-        for candidate in bases.map(|base| base.join(path)) {
-            let Ok(real) = candidate.canonicalize() else { continue };
-            if !folders.iter().any(|folder| real.starts_with(folder)) {
-                is_forbidden = true;
-            } else if real.is_file() {
-                return Ok(tidy(real));
-            }
-        }
-        Err(match is_forbidden {
-            true => Fault::explained(
-                "permission_error",
-                format_args!("{path} is outside the folders of the rule files"),
-            ),
-            false => Fault::error("existence_error", vec![Term::atom("file"), Term::string(path)]),
-        })
-    }
 }
 
 /// A resolved path, relative to the working directory if it lies below.
@@ -227,7 +211,7 @@ impl Host for World {
     }
 
     fn document(&mut self, path: &str, from: Option<&str>) -> Faulty<Document> {
-        let document = Document::read(self.locate(path, from)?).map_err(|error| match error {
+        let document = Document::read(self.shared.locate(path, from)?).map_err(|error| match error {
             ReadError::Invalid(faults) => {
                 let first =
                     faults.iter().find(|fault| fault.is_error()).map(ToString::to_string).unwrap_or_default();
@@ -236,8 +220,9 @@ impl Host for World {
             unreadable => Fault::explained("io_error", unreadable),
         })?;
         for statement in &document.statements {
-            self.shared
-                .check_attachments(&document.source, statement, |it| self.shared.notify(Notice::Problem(it)));
+            check_attachments(&self.shared.options.attachments, &document.source, statement, |it| {
+                self.shared.notify(Notice::Problem(it))
+            });
         }
         Ok(document)
     }

@@ -14,7 +14,8 @@ use crate::kb::{Change, Checked, Clause, Pattern, Patterns, Watch};
 use crate::term::{Block, Cell, Functor, Heap, Packed, SymbolId, Term, known};
 
 pub(super) const INTEGRITY: Functor = Functor::new(known::INTEGRITY, 1);
-const GUARDS: [Functor; 3] = [INTEGRITY, Functor::new(known::TESTCASE, 2), Functor::new(known::TESTCASE, 3)];
+pub(crate) const GUARDS: [Functor; 3] =
+    [INTEGRITY, Functor::new(known::TESTCASE, 2), Functor::new(known::TESTCASE, 3)];
 
 /// A guard that does not hold.
 #[derive(Clone, Debug)]

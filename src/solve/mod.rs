@@ -22,7 +22,8 @@ use std::time::Instant;
 
 pub(crate) use fault::{Cause, Fault, Faulty, brief};
 pub(crate) use impact::{Impact, Reach};
-pub(crate) use integrity::Violation;
+pub(crate) use integrity::{GUARDS, Violation};
+pub(crate) use library::{Entry as Builtin, builtins, public as builtin};
 pub(crate) use load::Loader;
 pub(crate) use machine::{Budget, Machine};
 

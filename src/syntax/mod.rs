@@ -47,7 +47,7 @@ impl Format {
     }
 
     /// The format that `text` starts like. ECA-LP may start with `<` or `{`, but not as the others go on.
-    fn of(text: &str) -> Self {
+    pub(crate) fn of(text: &str) -> Self {
         let mut chars = text.trim_start().chars();
         match chars.next() {
             Some('<') if chars.as_str().starts_with(|c: char| c.is_alphabetic() || "?!_".contains(c)) => {

@@ -171,6 +171,12 @@ pub(super) fn is_extensible(functor: Functor) -> bool {
     entry(functor).is_some_and(|entry| entry.is_extensible)
 }
 
+/// The name and arity of each predicate that rules may call.
+pub(crate) fn builtins() -> impl Iterator<Item = (Symbol, usize)> {
+    let public = LIBRARY.0.iter().filter(|(_, entry)| !entry.is_hidden);
+    public.map(|(functor, _)| (functor.name.symbol(), functor.arity()))
+}
+
 pub(super) fn is_protected(functor: Functor) -> bool {
     functor.name.is_known() && entry(functor).is_some_and(|entry| entry.is_protected)
 }

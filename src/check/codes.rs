@@ -1,0 +1,201 @@
+//! Every code that `eca check` reports. A code keeps its meaning for good.
+
+use Level::{Either, Error, Warning};
+
+use crate::diagnostic::closest;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Level {
+    Warning,
+    Error,
+    /// An error where it makes the file unusable, and otherwise a warning.
+    Either,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Code {
+    pub name: &'static str,
+    pub level: Level,
+    pub meaning: &'static str,
+    /// The help for a diagnostic that has none of its own.
+    pub advice: &'static str,
+}
+
+impl Code {
+    pub(crate) fn all() -> impl Iterator<Item = Self> {
+        CODES.iter().map(|&(name, level, meaning, advice)| Self { name, level, meaning, advice })
+    }
+
+    pub(crate) fn find(name: &str) -> Option<Self> {
+        Self::all().find(|code| code.name == name)
+    }
+
+    /// The code called `name`, or a message that says there is none.
+    pub(crate) fn named(name: &str) -> Result<Self, String> {
+        Self::find(name).ok_or_else(|| match closest(name, Self::all().map(|code| code.name)) {
+            Some(meant) => format!("there is no code `{name}`; did you mean `{meant}`?"),
+            None => format!("there is no code `{name}`"),
+        })
+    }
+
+    /// As `named`, for a code that can be allowed.
+    pub(crate) fn of_warning(name: &str) -> Result<Self, String> {
+        let code = Self::named(name)?;
+        if code.level == Error {
+            Err(format!("`{name}` is an error, which cannot be allowed"))
+        } else {
+            Ok(code)
+        }
+    }
+}
+
+#[rustfmt::skip]
+const CODES: &[(&str, Level, &str, &str)] = &[
+    ("undefined-predicate", Warning, "A goal calls a predicate that nothing defines.",
+        "define it, declare it with `:- dynamic`, or check the file that defines it in the same run"),
+    ("unknown-attachment", Warning, "A goal calls an attachment that is not built in.",
+        "call a built-in attachment, or allow this code if your program registers it"),
+    ("wrong-arity", Warning, "A predicate or attachment is called with the wrong number of arguments.",
+        "pass as many arguments as the definition takes"),
+    ("singleton-variable", Warning, "A named variable occurs only once in its statement.",
+        "correct its spelling, or start its name with `_`"),
+    ("unsafe-variable", Warning, "A negation, comparison or action uses a variable that is not bound.",
+        "put a goal that binds the variable before this one"),
+    ("negation-cycle", Warning, "A predicate depends on its own negation.",
+        "negate only predicates that do not call this one"),
+    ("broken-mode", Warning, "A call or rule goes against a declared mode.",
+        "bind each `+` argument before the call, and leave each `-` argument to the callee"),
+    ("trigger-cycle", Warning, "ECA rules raise the events or add the facts that wake them.",
+        "make sure that a condition ends the chain, and then allow this code"),
+    ("never-fires", Warning, "A schedule has no instant from 1970 on.",
+        "name a day that exists"),
+    ("broken-constraint", Warning, "A constraint or test case does not hold once the rules are loaded.",
+        "mend the facts or the constraint; until then, transactions fail"),
+    ("unchecked-constraint", Warning, "A constraint or test case ran out of the time or memory that the check gives it.",
+        "look for a recursion that does not end, or prove `testIntegrity` with `eca query`"),
+    ("unknown-code", Warning, "An `eca: allow(...)` comment names no warning.",
+        "use the code that the warning shows in brackets"),
+    ("unsupported", Warning, "Valid RuleML has no executable meaning.",
+        "it can be converted to ruleml and json; to run the rest, use --skip-unsupported"),
+    ("argument-index", Warning, "The indexes of arguments repeat a number or skip one.",
+        "number the arguments from 1"),
+    ("integer-too-large", Warning, "An integer needs more than 64 bits, and is read as an atom.",
+        "write it as a float, or type it as a string"),
+    ("bad-schedule", Either, "A time part is not a valid schedule.",
+        "give a positive span, a real instant, or a valid cron expression"),
+    ("bad-constraint", Either, "`integrity/1` holds something other than a constraint.",
+        "wrap the goals in not, xor, or, or and"),
+    ("protected-predicate", Either, "A clause redefines a control construct.",
+        "give the predicate another name; a stray comma or full stop can cause this too"),
+    ("not-callable", Either, "A number or a string stands where a goal must.",
+        "write an atom or a compound term"),
+    ("bad-clause-text", Either, "The text that an update adds is not ECA-LP.",
+        "correct the text, or give the clauses as terms"),
+    ("bad-import", Either, "A file that the rules add is missing, invalid or out of reach.",
+        "name a valid rule file in or below the folder of a checked file"),
+    ("bad-value", Either, "Text does not fit its type.",
+        "correct the text or its type"),
+    ("encoding", Either, "The bytes do not fit the encoding, or it had to be guessed.",
+        "save the file as UTF-8"),
+    ("empty-file", Either, "The file is empty.",
+        "see whether the step that writes it has failed"),
+    ("sublanguage", Error, "A construct lies outside the sublanguage that was asked for.",
+        "rewrite the statement, or ask for a larger sublanguage"),
+    ("unreadable", Error, "A path cannot be read.",
+        "check the path and its permissions"),
+    ("limit", Error, "The file is beyond a limit on size, depth or entity expansion.",
+        "split the file, or nest less deeply"),
+    ("syntax", Error, "The text is not ECA-LP.",
+        "look for a missing comma, bracket, quote or full stop at or before this place"),
+    ("invalid-head", Error, "A clause has a head that cannot be called.",
+        "start the clause with an atom or a compound term"),
+    ("invalid-id", Error, "A label or id holds a variable.",
+        "use a term without variables"),
+    ("invalid-operator", Error, "An `op/3` directive is not valid.",
+        "write `:- op(Priority, Type, Name).`"),
+    ("unbalanced-group", Error, "A `begin` or `end` has no partner.",
+        "close each `:- begin.` with one `:- end.`"),
+    ("malformed-xml", Error, "The file is not well-formed XML.",
+        "correct the markup at this place"),
+    ("external-entity", Error, "The document uses an external entity.",
+        "put its text into the document"),
+    ("unsupported-dialect", Error, "The root is in no known version of RuleML.",
+        "use the namespace http://ruleml.org/spec"),
+    ("wrong-namespace", Error, "An element is not in the namespace of the root.",
+        "put every element into one namespace"),
+    ("unknown-element", Error, "The dialect has no element of this name.",
+        "use one of the expected elements"),
+    ("unexpected-element", Error, "An element stands where it may not.",
+        "move or remove the element"),
+    ("missing-element", Error, "An element lacks a child that it needs.",
+        "add the expected element"),
+    ("unexpected-text", Error, "Text stands where only elements may.",
+        "remove the text, or put it into an element"),
+    ("unknown-attribute", Error, "The element has no attribute of this name.",
+        "remove the attribute"),
+    ("missing-attribute", Error, "An element lacks an attribute that it needs.",
+        "add the attribute"),
+    ("bad-attribute-value", Error, "An attribute has a value that it may not.",
+        "use one of the expected values"),
+    ("second-rest", Error, "A term has two rests of one kind.",
+        "keep only one of them"),
+    ("reserved-form", Error, "A `urn:eca:` form is misused.",
+        "use a uri of your own"),
+    ("invalid-ir", Error, "The JSON is not the internal rule format.",
+        "compare it with schemas/ir.schema.json"),
+    ("newer-version", Error, "The JSON is in a later version of the format.",
+        "upgrade eca"),
+];
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+    use std::path::Path;
+
+    use super::*;
+
+    /// Adds each string under `path` that is passed first to a maker of diagnostics, or is given as a `code`.
+    fn collect(path: &Path, codes: &mut BTreeSet<String>) {
+        const MAKERS: [&str; 8] =
+            ["error(", "warning(", "warn(", "refuse(", "fault(", "Fault::new(", "code:", "=>("];
+        if ["tests", "tests.rs", "events"].iter().any(|skipped| path.ends_with(skipped)) {
+            return;
+        }
+        if let Ok(entries) = path.read_dir() {
+            return entries.for_each(|entry| collect(&entry.unwrap().path(), codes));
+        }
+        let text = std::fs::read_to_string(path).unwrap();
+        let code: String =
+            text.split("#[cfg(test)]\nmod tests {").next().unwrap().split_whitespace().collect();
+        for maker in MAKERS {
+            let names =
+                code.split(maker).skip(1).filter_map(|rest| rest.strip_prefix('"')?.split('"').next());
+            let is_code =
+                |name: &&str| name.chars().all(|c| c.is_ascii_lowercase() || c == '-') && name.len() > 3;
+            // Arms of a `match` give many strings that are no codes.
+            codes.extend(
+                names.filter(is_code).filter(|name| maker != "=>(" || name.contains('-')).map(String::from),
+            );
+        }
+    }
+
+    #[test]
+    fn the_table_holds_the_codes_that_readers_and_lints_report() {
+        let (root, mut reported) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), BTreeSet::new());
+        for part in ["syntax", "check", "engine/check.rs", "cli/check"] {
+            collect(&root.join(part), &mut reported);
+        }
+        let listed: BTreeSet<String> = Code::all().map(|code| code.name.into()).collect();
+        let missing: Vec<_> = reported.difference(&listed).collect();
+        assert!(missing.is_empty(), "add {missing:?} to src/check/codes.rs and docs/check.md");
+        assert!(reported.len() + 3 > listed.len(), "only {reported:?} were found");
+    }
+
+    #[test]
+    fn the_manual_lists_every_code() {
+        for Code { name, level, meaning, .. } in Code::all() {
+            let row = format!("| `{name}` | {} | {meaning} |", format!("{level:?}").to_lowercase());
+            assert!(include_str!("../../docs/check.md").contains(&row), "docs/check.md lacks: {row}");
+        }
+    }
+}

@@ -1,0 +1,208 @@
+//! Checking files: reading them, linting them together, and trying their constraints in an engine that can do no harm.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::{Engine, Options, Shared};
+use crate::check::{Imports, Lints, Scanned, Sublanguage, lint};
+use crate::diagnostic::Diagnostic;
+use crate::ir::StatementKind;
+use crate::kb::Clause;
+use crate::solve::{Cause, GUARDS, Loader, Violation, brief, builtin};
+use crate::syntax::{ReadError, Source, read_statements};
+use crate::term::{Functor, Symbol, Term, Timestamp};
+
+/// What all the updates and constraints of one rule base may take.
+const TIME_BUDGET: Duration = Duration::from_secs(5);
+const MEMORY_BUDGET: usize = 256 << 20;
+
+/// All that checking found out about one file.
+pub(crate) struct Report {
+    pub file: Arc<str>,
+    pub dialect: Option<&'static str>,
+    /// Only a valid file has one.
+    pub sublanguage: Option<String>,
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+struct File {
+    path: PathBuf,
+    name: Arc<str>,
+    /// Kept if lints may quote it, or if it cannot be read again.
+    source: Option<Source>,
+}
+
+/// Takes the files of one run, and then reports on them all.
+pub(crate) struct Checker {
+    shared: Shared,
+    required: Option<Sublanguage>,
+    files: Vec<File>,
+    scanned: Vec<Scanned>,
+}
+
+impl Checker {
+    pub(crate) fn new(required: Option<Sublanguage>) -> Self {
+        let shared = Shared { options: Options::default(), folders: Default::default() };
+        Self { shared, required, files: Vec::new(), scanned: Vec::new() }
+    }
+
+    /// Only an unreadable file is an `Err`.
+    pub(crate) fn add(&mut self, path: &Path) -> Result<(), ReadError> {
+        let (name, source, scanned) = match Source::open(path) {
+            Ok(source) => {
+                let scanned = Scanned::new(&source, &self.shared.options.attachments, self.required.as_ref());
+                let is_needed = scanned.may_have_lints() || !path.is_file();
+                (Arc::clone(&source.name), is_needed.then_some(source), scanned)
+            }
+            Err(ReadError::Invalid(faults)) => {
+                (path.to_string_lossy().into(), None, Scanned::undecodable(faults))
+            }
+            Err(unreadable) => return Err(unreadable),
+        };
+        self.shared.permit_folder_of(path);
+        self.files.push(File { path: path.into(), name, source });
+        self.scanned.push(scanned);
+        Ok(())
+    }
+
+    pub(crate) fn finish(mut self) -> Vec<Report> {
+        let locate =
+            |path: &str, from: &str| self.shared.locate(path, Some(from)).map_err(|fault| fault.to_string());
+        let mut imports = Imports::new(&locate);
+        self.scanned.iter_mut().for_each(|scanned| imports.resolve(scanned));
+        let lints = lint(&mut self.scanned);
+        let scanned = std::mem::take(&mut self.scanned);
+        let report = |((mut scanned, file), mut lints): ((Scanned, &File), Lints)| {
+            lints.found.extend(lints.rule_base.iter().flat_map(|files| self.broken_guards(files)));
+            Report {
+                file: Arc::clone(&file.name),
+                dialect: scanned.dialect,
+                sublanguage: scanned.sublanguage.take(),
+                diagnostics: scanned.conclude(lints.found, file.source.as_ref()),
+            }
+        };
+        scanned.into_iter().zip(&self.files).zip(lints).map(report).collect()
+    }
+
+    /// Loads `files`, and tries each constraint and test case of the first.
+    fn broken_guards(&self, files: &[usize]) -> Vec<Diagnostic> {
+        // By default nothing is permitted and all output is dropped.
+        let mut engine = Engine::new(Options { memory: MEMORY_BUDGET, ..Options::default() });
+        engine.shared.folders.write().clone_from(&self.shared.folders.read());
+        engine.machine.clock = Timestamp::now();
+        let mut trial = Trial { engine, time_left: TIME_BUDGET, is_partial: false };
+        let mut own = None;
+        for file in files.iter().map(|&index| &self.files[index]) {
+            let reread = file.source.is_none().then(|| Source::open(&file.path).ok()).flatten();
+            let Some(source) = file.source.as_ref().or(reread.as_ref()) else { return Vec::new() };
+            own.get_or_insert(trial.load(source));
+        }
+        own.map_or_else(Vec::new, |own| trial.test_guards(&own))
+    }
+}
+
+struct Trial {
+    engine: Engine,
+    time_left: Duration,
+    /// Whether something that might have added facts was left out.
+    is_partial: bool,
+}
+
+impl Trial {
+    /// Runs `step` on half of the time that is left, so that one endless goal does not starve the others.
+    fn timed<T>(&mut self, step: impl FnOnce(&mut Engine) -> T) -> T {
+        let start = Instant::now();
+        self.engine.machine.reset();
+        self.engine.machine.budget.deadline = Some(start + self.time_left / 2);
+        let result = step(&mut self.engine);
+        self.time_left = self.time_left.saturating_sub(start.elapsed());
+        result
+    }
+
+    /// Returns the name of the file that the positions point into.
+    fn load(&mut self, source: &Source) -> Arc<str> {
+        let mut loader = None;
+        let read = read_statements(source, &mut |file, statement| {
+            let loader = loader.get_or_insert_with(|| Loader::for_file(&source.name, Arc::clone(file)));
+            self.is_partial |= match &statement.kind {
+                StatementKind::Directive(goal) if is_update(goal) => {
+                    self.timed(|engine| loader.load(&mut engine.machine, &statement)).is_err()
+                }
+                StatementKind::Directive(goal) => !is_plain_builtin(goal),
+                _ => loader.load(&mut self.engine.machine, &statement).is_err(),
+            };
+        });
+        read.source
+    }
+
+    fn test_guards(mut self, file: &Arc<str>) -> Vec<Diagnostic> {
+        let machine = &mut self.engine.machine;
+        let mut guards: Vec<Clause> = Vec::new();
+        GUARDS
+            .iter()
+            .for_each(|&functor| guards.extend(machine.workspace.kb().clauses(functor).iter().cloned()));
+        guards.iter().for_each(|guard| _ = machine.remove_clause(Arc::clone(guard)));
+        guards.retain(|guard| guard.origin().is_some_and(|origin| origin.file == *file));
+        let mut found = Vec::new();
+        for guard in guards {
+            let outcome = self.timed(|Engine { machine, .. }| {
+                let before = machine.workspace.savepoint();
+                let added = machine.add_clause(guard.term.clone(), guard.scope.clone(), guard.at, false);
+                let outcome = added.and_then(|()| machine.violation());
+                machine.undo(before);
+                outcome
+            });
+            match outcome {
+                Ok(Some(Violation { instance, .. })) => {
+                    let message = self.describe(&instance);
+                    found.extend(
+                        message.map(|it| Diagnostic::warning("broken-constraint", file, guard.at, it)),
+                    );
+                }
+                // An error may come from an attachment that a real run would permit.
+                Err(fault) if !matches!(fault.cause, Cause::Error(_) | Cause::Thrown(_)) => {
+                    let message = format!("this could not be tested: {fault}");
+                    found.push(Diagnostic::warning("unchecked-constraint", file, guard.at, message));
+                }
+                _ => {}
+            }
+        }
+        found
+    }
+
+    /// `None` if the facts that were left out might have satisfied it.
+    fn describe(&self, instance: &Term) -> Option<String> {
+        let (kind, [what]) = instance.as_compound()? else { return None };
+        match (kind, what.as_compound()) {
+            ("integrity", Some(("or" | "and", _))) | ("testcase", _) if self.is_partial => None,
+            ("integrity", _) => {
+                Some(format!("this constraint is already broken: {} does not hold", brief(what)))
+            }
+            _ => Some(format!("the test case {} already fails", brief(what))),
+        }
+    }
+}
+
+fn is_update(goal: &Term) -> bool {
+    let mut pending = vec![goal];
+    while let Some(goal) = pending.pop() {
+        match goal.as_compound() {
+            Some((",", goals @ [_, _]) | ("transaction", goals @ [_])) => pending.extend(goals),
+            Some(("add" | "remove" | "assert" | "asserta" | "assertz" | "retract" | "retractall", _))
+            | Some(("consult" | "ensure_loaded" | "include" | "use_module", _))
+            | Some(("emit" | "history" | "strict", _)) => {}
+            None if goal.as_list().is_some() => {}
+            _ => return false,
+        }
+    }
+    true
+}
+
+/// Whether `goal` is one built-in that calls nothing, such as a declaration.
+fn is_plain_builtin(goal: &Term) -> bool {
+    goal.as_compound().is_some_and(|(name, args)| {
+        let entry = builtin(Functor::new(Symbol::new(name).id(), args.len()));
+        name == "table" || entry.is_some_and(|entry| !entry.is_protected && entry.goal_arguments.is_empty())
+    })
+}
