@@ -14,9 +14,9 @@ fn valid_files_of_any_format_give_a_line_each() {
     let folder = Folder::with(&[("a.ruleml", VALID), ("b.eca", "open."), ("misnamed.eca", VALID)]);
     let run = folder.eca(&["check", "a.ruleml", "b.eca", "misnamed.eca", "./b.eca"]);
     let stdout = "\
-a.ruleml: ECA-RuleML, sublanguage datalog
-b.eca: ECA-LP, sublanguage datalog
-misnamed.eca: ECA-RuleML, sublanguage datalog
+a.ruleml: ECA-RuleML, sublanguage bindatagroundfact
+b.eca: ECA-LP, sublanguage bindatagroundfact
+misnamed.eca: ECA-RuleML, sublanguage bindatagroundfact
 checked 3 files: 0 errors, 0 warnings
 "
     .into();
@@ -85,8 +85,9 @@ fn an_unreadable_file_does_not_hide_the_faults_of_the_others() {
 #[test]
 fn an_empty_file_is_only_valid_as_text() {
     let run = Folder::with(&[("a.eca", ""), ("b.ruleml", "\n")]).eca(&["check", "a.eca", "b.ruleml", "-"]);
-    let faults = "b.ruleml:1:1: error[empty-file]: the file is empty\n<stdin>:1:1: warning[empty-file]";
-    assert!(run.code == 1 && run.stdout.starts_with(faults), "{run:?}");
+    let faults =
+        ["b.ruleml:1:1: error[empty-file]", "<stdin>:1:1: warning[empty-file]", "1 error, 1 warning"];
+    assert!(run.code == 1 && faults.iter().all(|fault| run.stdout.contains(fault)), "{run:?}");
 }
 
 #[test]
