@@ -77,6 +77,8 @@ const CODES: &[(&str, Level, &str, &str)] = &[
         "use the code that the warning shows in brackets"),
     ("unsupported", Warning, "Valid RuleML has no executable meaning.",
         "it can be converted to ruleml and json; to run the rest, use --skip-unsupported"),
+    ("dangling-keyref", Warning, "A `keyref` names no key of the document.",
+        "correct the keyref, or give an element that key"),
     ("argument-index", Warning, "The indexes of arguments repeat a number or skip one.",
         "number the arguments from 1"),
     ("integer-too-large", Warning, "An integer needs more than 64 bits, and is read as an atom.",
@@ -170,8 +172,10 @@ mod tests {
         for maker in MAKERS {
             let names =
                 code.split(maker).skip(1).filter_map(|rest| rest.strip_prefix('"')?.split('"').next());
-            let is_code =
-                |name: &&str| name.chars().all(|c| c.is_ascii_lowercase() || c == '-') && name.len() > 3;
+            let is_code = |name: &&str| {
+                name.chars().all(|c| c.is_ascii_lowercase() || c == '-')
+                    && text.contains(&format!("\"{name}\""))
+            };
             // Arms of a `match` give many strings that are no codes.
             codes.extend(
                 names.filter(is_code).filter(|name| maker != "=>(" || name.contains('-')).map(String::from),

@@ -139,7 +139,9 @@ impl<'a> Scan<'a> {
         let predicate = &self.summary.predicates[id];
         if predicate.builtin.is_some_and(|builtin| builtin.is_protected) {
             let message = format!("cannot redefine the control construct {}", predicate.key);
-            self.refuse("protected-predicate", head.at, message, None, context);
+            let help = (special == Some(known::EQUALS))
+                .then(|| "an asserted equation cannot be run; state it as a relation of your own".into());
+            self.refuse("protected-predicate", head.at, message, help, context);
             return;
         }
         match (special, args) {
