@@ -52,6 +52,8 @@ fn result(diagnostic: &Diagnostic, here: &Path) -> Value {
         location["region"] = json!({"startLine": position.line, "startColumn": position.column.max(1)});
     }
     let text = help.as_ref().map_or_else(|| message.clone(), |help| format!("{message}\nhelp: {help}"));
+    // In a message, single braces would mark a placeholder.
+    let text = text.replace('{', "{{").replace('}', "}}");
     let mut result = json!({
         "ruleId": code,
         "level": severity.to_string(),
