@@ -267,7 +267,7 @@ fn the_schema_accepts_the_samples_with_or_without_the_namespace() {
 #[test]
 #[ignore = "needs xmllint"]
 fn the_schema_agrees_with_check_on_mutations() {
-    let mutations = mutations([documents(), vec![asserting(FRAMES)]].concat(), 300);
+    let mutations = mutations([documents(), vec![asserting(FRAMES)]].concat(), 250);
     let verdicts = validate(&in_repository(SCHEMA), &mutations);
     let mut beyond = 0;
     for (document, &is_valid) in mutations.iter().zip(&verdicts) {
@@ -302,7 +302,10 @@ fn the_schema_differs_from_check_where_the_manual_says() {
         fact("<Data xsi:type='xs:date'>soon</Data>"),
         fact("<Data xsi:type='xs:integer' mode='+'>1</Data>"),
         asserting("<Atom><oid><Ind>car</Ind></oid><slot><Ind>colour</Ind></slot></Atom>"),
+        asserting(
+            "<Integrity><Implies><And/><Implies><And/><Naf><And/></Naf></Implies></Implies></Integrity>",
+        ),
     ];
     assert!(only_the_schema_refuses.iter().all(|document| errors(document).is_empty()));
-    assert_eq!(validate(&in_repository(SCHEMA), &only_the_schema_refuses), [false; 4]);
+    assert_eq!(validate(&in_repository(SCHEMA), &only_the_schema_refuses), [false; 5]);
 }

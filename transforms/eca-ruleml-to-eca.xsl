@@ -68,7 +68,8 @@
   <xsl:variable name="item" select="concat(',', $return)"/>
 
   <xsl:template match="/">
-    <xsl:for-each select="//*[namespace-uri() != namespace-uri(/*)] | /*[namespace-uri() and not(self::r:*)]">
+    <xsl:for-each select="//*[namespace-uri() != namespace-uri(/*)] | /*[namespace-uri()
+        and namespace-uri() != 'http://www.ruleml.org/0.9/xsd']">
       <xsl:call-template name="refuse">
         <xsl:with-param name="what" select="concat('the namespace &quot;', namespace-uri(), '&quot;')"/>
       </xsl:call-template>
