@@ -16,6 +16,8 @@ const GRAMMAR_0_91: &str = include_str!("grammars/ruleml-0.91.txt");
 const HIGHER_ORDER: &str = include_str!("grammars/higher-order.txt");
 const GRAMMAR_ECA: &str = include_str!("grammars/eca-ruleml.txt");
 const GRAMMAR_1_0: &str = include_str!("grammars/deliberation-1.0.txt");
+const GRAMMAR_REACTION_0_1: &str = include_str!("grammars/reaction-0.1.txt");
+const GRAMMAR_REACTION: &str = include_str!("grammars/reaction-1.02.txt");
 
 pub(super) struct Dialect {
     name: &'static str,
@@ -31,7 +33,11 @@ pub(super) struct Dialect {
 /// Of those that share a namespace, the plainest comes first.
 pub(super) static DIALECTS: &[&Dialect] = &[
     &DELIBERATION,
+    &REACTION_1_02,
+    &REACTION_1_0,
     &V0_91,
+    &REACTION_0_1,
+    &REACTION_0_2,
     &V0_9,
     &ECA_RULEML,
     &ECA_RULEML_WITH_FRAMES,
@@ -58,6 +64,25 @@ static DELIBERATION: Dialect = Dialect {
     grammar: OnceLock::new(),
 };
 
+static REACTION_1_02: Dialect = Dialect {
+    name: "Reaction RuleML 1.02",
+    namespaces: &[RULEML_SPEC],
+    schemas: &[("reaction.ruleml.org/1.02/", "Reaction RuleML 1.02")],
+    layers: &[GRAMMAR_REACTION],
+    grammar: OnceLock::new(),
+};
+
+static REACTION_1_0: Dialect = Dialect {
+    name: "Reaction RuleML 1.0",
+    namespaces: &[RULEML_SPEC, "http://www.ruleml.org/1.0/xsd"],
+    schemas: &[
+        ("reaction.ruleml.org/1.0/", "Reaction RuleML 1.0"),
+        ("/reaction/1.0/", "Reaction RuleML 1.0"),
+    ],
+    layers: &[GRAMMAR_REACTION, include_str!("grammars/reaction-1.0.txt")],
+    grammar: OnceLock::new(),
+};
+
 pub(super) static ECA_RULEML: Dialect = Dialect {
     name: "ECA-RuleML",
     namespaces: &[RULEML_0_9],
@@ -79,6 +104,22 @@ static V0_91: Dialect = Dialect {
     namespaces: &[RULEML_0_91],
     schemas: &[("ruleml.org/0.91/xsd/", "RuleML 0.91")],
     layers: &[GRAMMAR_0_9, GRAMMAR_0_91, HIGHER_ORDER],
+    grammar: OnceLock::new(),
+};
+
+static REACTION_0_1: Dialect = Dialect {
+    name: "Reaction RuleML 0.1",
+    namespaces: &[RULEML_0_91],
+    schemas: &[("ReactionRuleML/0.1/", "Reaction RuleML 0.1"), ("/reaction/0.1/", "Reaction RuleML 0.1")],
+    layers: &[GRAMMAR_0_9, GRAMMAR_0_91, GRAMMAR_REACTION_0_1],
+    grammar: OnceLock::new(),
+};
+
+static REACTION_0_2: Dialect = Dialect {
+    name: "Reaction RuleML 0.2",
+    namespaces: &[RULEML_0_91],
+    schemas: &[("ReactionRuleML/0.2/", "Reaction RuleML 0.2"), ("/reaction/0.2/", "Reaction RuleML 0.2")],
+    layers: &[GRAMMAR_0_9, GRAMMAR_0_91, GRAMMAR_REACTION_0_1, include_str!("grammars/reaction-0.2.txt")],
     grammar: OnceLock::new(),
 };
 

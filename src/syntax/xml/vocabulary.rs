@@ -42,12 +42,38 @@ tags! {
     Role,
     Oid, Degree, Op, Arg, Slot, Repo, Resl, Head, Body, Declare, Result, Meta, Left, Right,
     Time, Event, Condition, Action, Postcondition, Else,
+    /// A rule of Reaction RuleML, whose roles say what kind it is. `Alternative` is its conclusion if it fails.
+    Rule, Alternative,
+    /// A header that is kept as markup, and the quantifier in one.
+    Annotation, Binder,
+    /// A connective that its attributes name.
+    Connective,
+    /// An event, time, place or the like: as a term, as a formula, and as the formula that an event occurred.
+    Sort, Sorted, Occurrence,
+    /// A predicate of the Event Calculus whose time is optional.
+    Effect,
+    /// A relation between two intervals.
+    Allen,
+    /// A message, a role in it, and a document that it carries.
+    Message, Part, Bundle,
+    Update, Consult, Answer,
+    /// A test suite, and an item in it.
+    Suite, Trial,
 }
 
 impl Tag {
     /// Whether this says something about its parent, and is no part of the parent's content.
     pub(super) fn is_header(self) -> bool {
-        matches!(self, Self::Oid | Self::Degree | Self::Meta)
+        matches!(self, Self::Oid | Self::Degree | Self::Meta | Self::Annotation)
+    }
+
+    /// Whether this is a goal or term that only Reaction RuleML has.
+    pub(super) fn is_reactive(self) -> bool {
+        use Tag::{Allen, Connective, Consult, Effect, Message, Occurrence, Rule, Sort, Sorted, Update};
+        matches!(
+            self,
+            Allen | Connective | Consult | Effect | Message | Occurrence | Rule | Sort | Sorted | Update
+        )
     }
 
     /// Whether this only wraps one child.

@@ -37,6 +37,8 @@ pub(super) struct Rule {
     pub holds_text: bool,
     /// Whether elements of any vocabulary may stand in its text.
     pub holds_markup: bool,
+    /// The same, for elements outside the document's namespace alone.
+    pub holds_foreign: bool,
     /// The content as written, if that is just several names, some with `?`. It makes good advice.
     pub plain_sequence: Option<&'static str>,
     name_id: NameId,

@@ -12,7 +12,7 @@
 //! @kind = fo (default) | lp | LP as lp   an attribute's values, the one that says nothing, and a synonym
 //! @per = copy | value | <iri>            these words, or any IRI
 //! %edge = @key @keyref                   a group of attributes, for use as in `arg %edge @index = %term`
-//! Data = <any>                           text, and elements of any vocabulary
+//! Data = <any>                           text, and elements of any vocabulary; <foreign> excludes RuleML's
 //! ```
 //!
 //! Content is built from `?`, `*` and `+`, then sequence, then `&` (in any order), then `|`, and brackets. Groups
@@ -126,7 +126,8 @@ impl Definitions {
         let meaning = definition.meaning.unwrap_or(name);
         let (tag, functor) = meaning.split_once(':').map_or((meaning, None), |(tag, name)| (tag, Some(name)));
         let holds_markup = definition.alternatives == ["<any>"];
-        let holds_text = holds_markup || definition.alternatives == ["<text>"];
+        let holds_foreign = definition.alternatives == ["<foreign>"];
+        let holds_text = holds_markup || holds_foreign || definition.alternatives == ["<text>"];
         let mut attributes = Vec::new();
         self.add_attributes(&mut attributes, &definition.attributes, 0)?;
         Ok(Rule {
@@ -136,6 +137,7 @@ impl Definitions {
             attributes,
             holds_text,
             holds_markup,
+            holds_foreign,
             plain_sequence: match definition.alternatives[..] {
                 [only] if only.contains(' ') && !only.contains(['%', '|', '&', '*', '+', '.', '(']) => {
                     Some(only)

@@ -18,12 +18,12 @@ pub(super) struct Clause {
 }
 
 impl Clause {
-    fn new(node: Node<'_>, head: Term, body: Option<Term>) -> Self {
+    pub(super) fn new(node: Node<'_>, head: Term, body: Option<Term>) -> Self {
         Self { label: None, head, body, notes: Vec::new(), at: node.at() }
     }
 
     /// Adds the notes of the clause's element, or of one around it. The first constant `oid` is the label.
-    fn noted(mut self, mut notes: Vec<Note>) -> Self {
+    pub(super) fn noted(mut self, mut notes: Vec<Note>) -> Self {
         self.label = self.label.or_else(|| take_id(&mut notes));
         self.notes.append(&mut notes);
         self
@@ -84,6 +84,7 @@ impl<'t> Builder<'t, '_> {
             self.existentially_closed(node);
         }
         let (head, body) = match node.tag() {
+            _ if self.is_reactive_clause(node) => return self.reactive_clauses(node, emit),
             Tag::Forall | Tag::And | Tag::Fact => return with_stack(|| self.enclosed(node, top, emit)),
             Tag::Implies => match sides(node) {
                 [Some(body), Some(head)] if is_several(head) => {
@@ -150,7 +151,7 @@ impl<'t> Builder<'t, '_> {
     }
 
     fn head(&mut self, node: Node<'t>) -> Term {
-        if is_atomic(node) || node.tag() == Tag::Neg {
+        if (is_atomic(node) || node.tag() == Tag::Neg) && !self.is_reactive_clause(node) {
             self.term(node)
         } else {
             self.above_horn(node, "as the head of a rule")

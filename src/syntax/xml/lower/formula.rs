@@ -8,7 +8,10 @@ use crate::syntax::xml::vocabulary::Tag;
 use crate::term::{Kind, Note, Term, with_stack};
 
 pub(super) fn is_atomic(node: Node<'_>) -> bool {
-    matches!(node.tag(), Tag::Atom | Tag::Signed | Tag::Cterm | Tag::Equal | Tag::Predicate)
+    matches!(
+        node.tag(),
+        Tag::Atom | Tag::Signed | Tag::Cterm | Tag::Equal | Tag::Predicate | Tag::Effect | Tag::Sorted
+    )
 }
 
 impl<'t> Builder<'t, '_> {
@@ -63,7 +66,9 @@ impl<'t> Builder<'t, '_> {
     /// The conjunction of a query's formulas, and the query's notes.
     pub(super) fn query(&mut self, node: Node<'t>) -> (Term, Vec<Note>) {
         let was = std::mem::replace(&mut self.querying, true);
-        let query = (Term::conjunction(self.terms(node)), self.notes(node));
+        let mut goals = self.terms(node);
+        goals.append(&mut self.conditions(node, super::reaction_header::EXISTS));
+        let query = (Term::conjunction(goals), self.notes(node));
         self.querying = was;
         query
     }

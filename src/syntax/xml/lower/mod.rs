@@ -7,6 +7,12 @@ mod formula;
 mod import;
 mod markup;
 mod order;
+mod reaction;
+mod reaction_action;
+mod reaction_event;
+mod reaction_header;
+mod reaction_message;
+mod reaction_rule;
 mod term;
 mod update;
 mod variables;
@@ -38,6 +44,8 @@ struct Builder<'t, 'l> {
     querying: bool,
     /// How many enclosing constructs copy or search what is being lowered.
     copies: usize,
+    /// The headers, by their index in the tree, that have become a part of the meaning.
+    honoured: rustc_hash::FxHashSet<usize>,
     /// The first construct without an executable meaning, and its place.
     unsupported: Option<(String, Position)>,
 }
@@ -98,7 +106,15 @@ impl<'a> Lowering<'a> {
         }
         let before = self.comments.partition_point(|comment| comment.at < node.at());
         self.sink.extend(self.comments.drain(..before));
-        let mut notes = self.builder(node).notes(node);
+        let mut builder = self.builder(node);
+        let mut notes = builder.notes(node);
+        if let Some((construct, at)) = builder.unsupported {
+            self.faults.warning(
+                "ignored-header",
+                at,
+                format!("{construct} is kept as a note, but has no effect"),
+            );
+        }
         let kind = match node.tag() {
             Tag::Root => (!notes.is_empty()).then_some(StatementKind::Document),
             _ => (!notes.is_empty()).then(|| StatementKind::Begin(take_id(&mut notes))),
@@ -184,6 +200,7 @@ impl<'a> Lowering<'a> {
             variables,
             querying: false,
             copies: 0,
+            honoured: Default::default(),
             unsupported: None,
         }
     }
@@ -192,6 +209,9 @@ impl<'a> Lowering<'a> {
 impl<'t> Builder<'t, '_> {
     fn statements(&mut self, node: Node<'t>, emit: &mut dyn FnMut(Statement)) {
         let at = node.at();
+        if self.reactive_statement(node, emit) {
+            return;
+        }
         match node.tag() {
             Tag::Query => {
                 let (goal, notes) = self.query(node);

@@ -1,6 +1,7 @@
 //! Terms, their arguments and their notes.
 
 use super::markup::markup;
+use super::reaction::{is_frame, is_hollow, receiver};
 use super::{Builder, builtin, note};
 use crate::syntax::xml::faults::shortened;
 use crate::syntax::xml::grammar::Values;
@@ -45,6 +46,7 @@ impl<'t> Builder<'t, '_> {
         match node.tag() {
             Tag::Ind | Tag::Data => self.constant(node),
             Tag::Var => self.variable(node),
+            _ if self.is_guarded(node) => with_stack(|| self.guarded(node)),
             Tag::Assert | Tag::Retract | Tag::RetractAll => with_stack(|| self.update(node)),
             _ => with_stack(|| self.bare(node).noted(self.notes(node))),
         }
@@ -62,6 +64,9 @@ impl<'t> Builder<'t, '_> {
             }
             Tag::Signed => self.signed(node),
             Tag::Opaque => self.above_horn(node, ""),
+            _ if is_hollow(node) => self.above_horn(node, "without content"),
+            _ if is_frame(node) => Term::conjunction(self.frame(node)),
+            tag if tag.is_reactive() => self.reactive(node),
             Tag::Cterm if list_cell(node).is_some() => self.list(node),
             Tag::Atom | Tag::Cterm => self.application(node),
             Tag::Nano => self.application(node).noted(vec![note("per", Term::atom("value"))]),
@@ -92,7 +97,11 @@ impl<'t> Builder<'t, '_> {
     pub(super) fn notes(&mut self, node: Node<'t>) -> Vec<Note> {
         let mut notes = self.attribute_notes(node);
         for header in node.children().filter(|child| child.tag().is_header()) {
-            notes.push(self.header_note(header));
+            match header.tag() {
+                Tag::Annotation => notes.extend(self.annotation(node, header)),
+                _ if self.is_honoured(header) => {}
+                _ => notes.push(self.header_note(header)),
+            }
         }
         notes
     }
@@ -146,6 +155,9 @@ impl<'t> Builder<'t, '_> {
 
     fn application(&mut self, node: Node<'t>) -> Term {
         let Some(operator) = node.operator() else { return self.above_horn(node, "without a relation") };
+        if let Some(oid) = receiver(node) {
+            return self.method_call(node, oid, operator);
+        }
         match reserved_uri(operator) {
             _ if operator.tag() == Tag::Attachment => self.attachment(node, operator),
             _ if !matches!(operator.tag(), Tag::Name | Tag::Ind | Tag::Data) => {
@@ -223,14 +235,18 @@ impl<'t> Builder<'t, '_> {
         notes
     }
 
-    fn arguments(&mut self, node: Node<'t>, name: Option<Symbol>) -> Open {
+    pub(super) fn arguments(&mut self, node: Node<'t>, name: Option<Symbol>) -> Open {
         let mut open = Open { name, ..Open::default() };
         // A rest that is a plain `<Plex>` only lists more arguments.
         let mut pending = smallvec::SmallVec::<[Node<'t>; 2]>::from_elem(node, 1);
         while let Some(node) = pending.pop() {
             let first = open.args.len();
             let mut indexes = Vec::new();
-            let operator = if node.tag() == Tag::Plex { None } else { node.operator() };
+            let operator = if matches!(node.tag(), Tag::Atom | Tag::Signed | Tag::Cterm | Tag::Nano) {
+                node.operator()
+            } else {
+                None
+            };
             for child in node.children() {
                 let inner = child.inner();
                 let lists_more = || {
@@ -239,7 +255,8 @@ impl<'t> Builder<'t, '_> {
                         && inner.child(Tag::Oid).is_none()
                 };
                 match (child.tag(), reserved(inner)) {
-                    (Tag::Oid | Tag::Degree | Tag::Meta | Tag::Op | Tag::Name | Tag::Attachment, _) => {}
+                    (tag, _) if tag.is_header() => {}
+                    (Tag::Op | Tag::Name | Tag::Attachment, _) => {}
                     _ if operator.is_some_and(|operator| operator.span().start == inner.span().start) => {}
                     (Tag::Repo | Tag::Resl, _) if lists_more() => pending.push(inner),
                     (Tag::Repo, _) | (_, Some("rest")) => self.rest(&mut open.rest, child),

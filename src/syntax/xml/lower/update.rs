@@ -24,7 +24,7 @@ impl<'t> Payload<'t> {
             match children.next().map(|child| (child.tag(), child)) {
                 None => _ = pending.pop(),
                 Some((Tag::Oid, oid)) => payload.ids.push(oid.inner()),
-                Some((Tag::Meta | Tag::Degree, remark)) => payload.remarks.push(remark),
+                Some((Tag::Meta | Tag::Degree | Tag::Annotation, remark)) => payload.remarks.push(remark),
                 Some((Tag::And | Tag::Role, holder)) => {
                     payload.holders.push(holder);
                     pending.push(holder.children());
@@ -43,16 +43,18 @@ impl<'t> Payload<'t> {
 
 impl<'t> Builder<'t, '_> {
     pub(super) fn update(&mut self, node: Node<'t>) -> Term {
-        let Payload { ids, mut clauses, holders, remarks } = Payload::of(node);
+        let Payload { ids, mut clauses, holders, .. } = Payload::of(node);
         let removes = matches!(node.tag(), Tag::Retract | Tag::RetractAll);
         // The test case at the end of a retraction is one that the change must pass.
         let test = clauses.pop_if(|last| removes && last.tag() == Tag::TestCase);
         let ids = ids.into_iter().map(|id| self.term(id)).collect();
         let goals = if removes { self.removals(node, ids, clauses) } else { self.additions(ids, clauses) };
         let goal = Term::conjunction(goals.into_iter().map(|goal| goal.at(node.at())).collect());
-        let mut notes: Vec<_> = holders.into_iter().flat_map(|holder| self.attribute_notes(holder)).collect();
-        notes.extend(remarks.into_iter().map(|remark| self.header_note(remark)));
-        let transactional = notes.extract_if(.., |note| note.key == *"safety").count() > 0;
+        let oids =
+            holders.iter().flat_map(|holder| holder.children()).filter(|child| child.tag() == Tag::Oid);
+        self.honoured.extend(oids.map(|oid| oid.span().start));
+        let mut notes: Vec<_> = holders.into_iter().flat_map(|holder| self.notes(holder)).collect();
+        let transactional = take_safety(&mut notes);
         let goal = match test.map(|test| self.test_case(test)) {
             None if !transactional => goal,
             test => Term::compound("transaction", [goal].into_iter().chain(test).collect()),
@@ -75,7 +77,8 @@ impl<'t> Builder<'t, '_> {
     fn removals(&mut self, node: Node<'t>, ids: Vec<Term>, clauses: Vec<Node<'t>>) -> Vec<Term> {
         let clauses = self.clause_list(clauses);
         if ids.is_empty() {
-            return clauses.into_iter().map(|clause| retraction(node.tag(), clause)).collect();
+            let tag = if node.attribute("all").is_some() { Tag::RetractAll } else { node.tag() };
+            return clauses.into_iter().map(|clause| retraction(tag, clause)).collect();
         }
         let mut content = (!clauses.is_empty()).then(|| note("content", Term::list(clauses)));
         ids.into_iter()
@@ -84,7 +87,13 @@ impl<'t> Builder<'t, '_> {
     }
 }
 
-fn retraction(tag: Tag, clause: Term) -> Term {
+/// Takes out of `notes` the one that asks for a transaction, and says whether it was there.
+pub(super) fn take_safety(notes: &mut Vec<Note>) -> bool {
+    let asks = |note: &mut Note| note.key == *"safety" && note.value.as_text() == Some("transactional");
+    notes.extract_if(.., asks).count() > 0
+}
+
+pub(super) fn retraction(tag: Tag, clause: Term) -> Term {
     match (tag, clause.as_compound()) {
         (Tag::Retract, _) => Term::compound("retract", vec![clause]),
         // `retractall/1` would take every rule with this head, whatever its body.

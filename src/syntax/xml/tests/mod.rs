@@ -4,6 +4,7 @@ mod dialects;
 mod faults;
 mod kept;
 mod meaning;
+mod reaction;
 mod upgrading;
 mod writing;
 

@@ -117,6 +117,7 @@ impl<'a> Validator<'a> {
         self.embedded.is_open()
             || self.frames.last().is_some_and(|parent| {
                 parent.rule.holds_markup
+                    || parent.rule.holds_foreign && is_foreign()
                     || parent.rule.tag == Tag::Reify && parent.state == State::START && is_foreign()
             })
     }
