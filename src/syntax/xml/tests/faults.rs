@@ -26,8 +26,8 @@ fn one_misplaced_element_gives_one_message() {
         ("Assert(atom(Rel'p'))", "1:9 unknown-element: found the unknown element <atom> in <Assert>"),
         ("Atom(Rel'p' Rel'q')", "1:19 unexpected-element: found <Rel> in <Atom>, expected"),
         (
-            "Atom[xmlns='http://www.ruleml.org/0.9/xsd'](\nslot(Ind'a' Ind'b'))",
-            "2:1 missing-element: found <slot> in <Atom>, expected <op>, <Rel> or <Attachment> before it",
+            "RBSLA(Assert(\nAtom(slot(Ind'a' Ind'b'))))",
+            "2:7 missing-element: found <slot> in <Atom>, expected <op>, <Rel> or <Attachment> before it",
         ),
         (
             "Atom(Rel'p' Ind(Atom(Rel'q')))",
@@ -67,8 +67,8 @@ fn attributes_and_values_are_checked() {
             "1:24 unknown-attribute: found the attribute typ on <Var>, expected type or mode | did you mean type?",
         ),
         (
-            r#"Assert[safety="transactionel" xmlns="http://www.ruleml.org/0.9/xsd"]()"#,
-            r#"1:9 bad-attribute-value: found safety="transactionel" on <Assert>, expected "transactional", "transaction" or "normal" | did you mean "transactional"?"#,
+            r#"RBSLA(Assert[safety="transactionel"]())"#,
+            r#"1:16 bad-attribute-value: found safety="transactionel" on <Assert>, expected "transactional", "transaction" or "normal" | did you mean "transactional"?"#,
         ),
         (r#"Atom(Rel'p' arg[index="0"](Ind'a'))"#, r#"1:24 bad-attribute-value: found index="0" on <arg>"#),
         (r#"Atom(Rel'p' slot[weight="2"](Ind'a' Ind'b'))"#, "1:25 bad-attribute-value"),
