@@ -59,7 +59,7 @@ fn is_short(term: &Term) -> bool {
 }
 
 /// Whether `note` may go on each of several clauses. What identifies an element goes on the first alone.
-fn is_repeatable(note: &Note) -> bool {
+pub(super) fn is_repeatable(note: &Note) -> bool {
     is_short(&note.value) && !matches!(note.key.as_str(), "key" | "id" | "node")
 }
 

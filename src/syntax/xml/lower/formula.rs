@@ -8,10 +8,8 @@ use crate::syntax::xml::vocabulary::Tag;
 use crate::term::{Kind, Note, Term, with_stack};
 
 pub(super) fn is_atomic(node: Node<'_>) -> bool {
-    matches!(
-        node.tag(),
-        Tag::Atom | Tag::Signed | Tag::Cterm | Tag::Equal | Tag::Predicate | Tag::Effect | Tag::Sorted
-    )
+    matches!(node.tag(), Tag::Atom | Tag::Signed | Tag::Cterm | Tag::Equal | Tag::Predicate | Tag::Effect)
+        || node.tag() == Tag::Sorted && super::reaction::enclosed_relation(node).is_none()
 }
 
 impl<'t> Builder<'t, '_> {

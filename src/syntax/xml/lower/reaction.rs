@@ -57,6 +57,11 @@ pub(super) fn is_frame(node: Node<'_>) -> bool {
         && node.child(Tag::Slot).is_some()
 }
 
+/// The relation between intervals that an `<Interval>` only encloses.
+pub(super) fn enclosed_relation(node: Node<'_>) -> Option<Node<'_>> {
+    node.content().next().filter(|inner| matches!(inner.tag(), Tag::Allen | Tag::Equal))
+}
+
 /// The object whose method an `<Atom>` or `<Expr>` calls.
 pub(super) fn receiver(node: Node<'_>) -> Option<Node<'_>> {
     let oid =
@@ -76,7 +81,10 @@ impl<'t> Builder<'t, '_> {
             Tag::Connective if functor(node) == "any" => self.any_event(node),
             Tag::Connective => self.generic(node, false),
             Tag::Sort => self.sort(node),
-            Tag::Sorted => Term::open(self.arguments(node, Some(node.name().into()))),
+            Tag::Sorted => match enclosed_relation(node) {
+                Some(relation) => self.term(relation),
+                None => Term::open(self.arguments(node, Some(node.name().into()))),
+            },
             Tag::Occurrence => Term::compound("occurs", vec![self.sort(node), Term::var("_")]),
             Tag::Effect => self.effect(node),
             Tag::Allen => self.interval_relation(node),

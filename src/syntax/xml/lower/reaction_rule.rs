@@ -1,11 +1,11 @@
 //! `<Rule>` and `<Reaction>`: derivation rules, production rules and ECA rules.
 
-use super::Builder;
-use super::clause::Clause;
+use super::clause::{Clause, is_repeatable};
 use super::formula::is_atomic;
 use super::reaction::{functor, is_frame, is_hollow};
 use super::reaction_event::Trigger;
-use super::reaction_header::FORALL;
+use super::reaction_header::{FORALL, annotations};
+use super::{Builder, note, take_id};
 use crate::ir::{Reaction, Statement, StatementKind};
 use crate::syntax::xml::tree::Node;
 use crate::syntax::xml::vocabulary::Tag;
@@ -105,7 +105,7 @@ impl<'t> Builder<'t, '_> {
             // An interface: a group without clauses keeps what it says.
             Tag::Rule if node.content().next().is_none() && node.attribute("keyref").is_none() => {
                 let mut notes = self.notes(node);
-                emit(Statement { kind: StatementKind::Begin(super::take_id(&mut notes)), notes, at });
+                emit(Statement { kind: StatementKind::Begin(take_id(&mut notes)), notes, at });
                 emit(Statement::new(StatementKind::End, at));
             }
             _ => return false,
@@ -165,14 +165,19 @@ impl<'t> Builder<'t, '_> {
         if clauses.is_empty() {
             self.above_horn(node, "that concludes nothing");
         }
-        clauses.into_iter().for_each(|clause| emit(clause.noted(notes.clone())));
+        if let Some(key) = node.attribute("key").filter(|_| node.child(Tag::Oid).is_none()) {
+            notes.push(note("oid", Term::atom(key.trim_start_matches(['#', ':'])).at(node.at())));
+        }
+        for clause in clauses {
+            emit(clause.noted(notes.clone()));
+            notes.retain(is_repeatable);
+        }
     }
 
     fn reaction_of(&mut self, node: Node<'t>, parts: &Parts<'t>) -> Reaction {
         let Trigger { time, goals } = parts.on.first().map(|&on| self.trigger(on)).unwrap_or_default();
         // A quantifier binds variables for the condition, and a guard tests those that it has bound.
-        let is_quantified =
-            super::reaction_header::annotations(node).any(|header| functor(header) != "guard");
+        let is_quantified = annotations(node).any(|header| functor(header) != "guard");
         let added = self.conditions(node, FORALL);
         let written: Vec<_> = parts.conditions.iter().map(|&goal| self.goal(goal)).collect();
         let tests = |goal: &Term| matches!(goal.as_compound(), Some(("not" | "neg", [_])));

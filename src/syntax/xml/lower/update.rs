@@ -47,7 +47,7 @@ impl<'t> Builder<'t, '_> {
         let removes = matches!(node.tag(), Tag::Retract | Tag::RetractAll);
         // The test case at the end of a retraction is one that the change must pass.
         let test = clauses.pop_if(|last| removes && last.tag() == Tag::TestCase);
-        let ids = ids.into_iter().map(|id| self.term(id)).collect();
+        let ids = ids.into_iter().map(|id| self.module_id(id)).collect();
         let goals = if removes { self.removals(node, ids, clauses) } else { self.additions(ids, clauses) };
         let goal = Term::conjunction(goals.into_iter().map(|goal| goal.at(node.at())).collect());
         let oids =
@@ -60,6 +60,15 @@ impl<'t> Builder<'t, '_> {
             test => Term::compound("transaction", [goal].into_iter().chain(test).collect()),
         };
         goal.at(node.at()).noted(notes)
+    }
+
+    /// An id that is only the IRI `#name` refers to the module `name` of this document.
+    fn module_id(&mut self, node: Node<'t>) -> Term {
+        let id = self.term(node);
+        match node.attribute("uri").and_then(|uri| uri.strip_prefix('#')).filter(|_| node.text().is_empty()) {
+            Some(name) => Term::atom(name).at(id.at).noted(id.notes().to_vec()),
+            None => id,
+        }
     }
 
     /// `add(Id, Clauses)`, or `add(File)` for each id if there are no clauses.

@@ -72,7 +72,10 @@ fn attributes_and_values_are_checked() {
         ),
         (r#"Atom(Rel'p' arg[index="0"](Ind'a'))"#, r#"1:24 bad-attribute-value: found index="0" on <arg>"#),
         (r#"Atom(Rel'p' slot[weight="2"](Ind'a' Ind'b'))"#, "1:25 bad-attribute-value"),
-        ("Atom(Rel'p' arg(Ind'a'))", "1:19 missing-attribute: <arg> lacks the attribute index"),
+        (
+            "RBSLA(Assert(Atom(Rel'p' arg(Ind'a'))))",
+            "1:34 missing-attribute: <arg> lacks the attribute index",
+        ),
         (
             r#"Atom[xmlns:i="http://www.w3.org/2001/XMLSchema-instance"](Rel'p' Data[i:type="xs:int"]'1.5')"#,
             r#"1:71 bad-value: found "1.5", expected a value of the type xs:int"#,

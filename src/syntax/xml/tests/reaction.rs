@@ -34,6 +34,7 @@ fn a_rule_is_of_the_kind_that_its_roles_say() {
                 "Rule(Atom(Rel'p') And(Atom(Rel'q') Atom(Rel'r')) Atom(Rel's'))",
                 "q :- p. r :- p. s :- not(p).",
             ),
+            (r##"Rule[key="#r"](Atom(Rel'p') Atom(Rel'q'))"##, "@{key: '#r'} r: q :- p."),
             ("Rule(do(Retract(Atom(Rel'p'))) if(Atom(Rel'q')))", "eca(q, retract(p))."),
             (
                 "Rule(on(Event(Ind'e')) if(Atom(Rel'c')) do(Action(Ind'a')) after(Atom(Rel'p')) elseDo(Action(Ind'b')))",
