@@ -1,8 +1,11 @@
 //! Readers and writers, one folder for each format. Nothing above this layer knows XML.
 
 pub(crate) mod events;
+mod goals;
 mod json;
 mod limits;
+mod prolog;
+mod prova;
 mod source;
 pub(crate) mod text;
 mod xml;
@@ -31,16 +34,23 @@ pub enum Format {
     EcaRuleMl,
     /// Deliberation RuleML 1.03, or Reaction RuleML 1.02 for a document that needs it.
     RuleMl,
+    /// A self-contained file for SWI-Prolog. It is only written.
+    Prolog,
+    /// A Prova script. It is only written.
+    Prova,
 }
 
 impl Format {
-    pub(crate) const ALL: &[Self] = &[Self::Eca, Self::Json, Self::EcaRuleMl, Self::RuleMl];
+    pub(crate) const ALL: &[Self] =
+        &[Self::Eca, Self::Json, Self::EcaRuleMl, Self::RuleMl, Self::Prolog, Self::Prova];
 
     /// The format's name on the command line.
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Eca => "eca",
             Self::Json => "json",
+            Self::Prolog => "prolog",
+            Self::Prova => "prova",
             Self::EcaRuleMl => "eca-ruleml",
             Self::RuleMl => "ruleml",
         }
@@ -106,7 +116,7 @@ impl Read {
 pub(crate) fn read_statements(source: &Source, sink: &mut dyn FnMut(&Arc<str>, Statement)) -> Read {
     let mut read = Read { diagnostics: Vec::new(), language: None, source: Arc::clone(&source.name) };
     match Format::of(&source.text) {
-        Format::Eca => {
+        Format::Eca | Format::Prolog | Format::Prova => {
             read.language = Some("ECA-LP");
             for statement in text::Reader::new(&source.name, &source.text) {
                 statement.map_or_else(
@@ -203,6 +213,8 @@ impl Document {
     pub fn write_skipping(&self, format: Format) -> (String, Vec<Diagnostic>) {
         let Written { text, refused } = match format {
             Format::Eca => self.write_executable(text::write_document),
+            Format::Prolog => prolog::write(self),
+            Format::Prova => prova::write(self),
             Format::Json => Written { text: json::write(self), refused: Vec::new() },
             Format::EcaRuleMl => self.write_executable(xml::write_eca_ruleml),
             Format::RuleMl => Written { text: xml::write_ruleml(self), refused: Vec::new() },
