@@ -69,8 +69,9 @@ fn what_a_target_cannot_express_is_refused_by_name_and_line() {
     for (target, rule, name) in [
         ("prolog", "up(U) :- WebService.ping(U).", "the attachment WebService.ping/1"),
         ("prolog", "p :- add(id, \"q :- a.B.c().\").", "the attachment a.B.c/0"),
-        ("prolog", "item{name: pen}.", "a term with slots or a rest"),
+        ("prolog", "item{name: pen | R} :- p(R).", "a rest, or a slot without a fixed name of its own,"),
         ("prolog", "eca(cron('0 0 * * *', 'UTC'), _, _, a).", "the built-in cron/2"),
+        ("prolog", "f(a) = b.", "an equation"),
         ("prova", "p(L) :- setof(X, q(X), L).", "the built-in setof/3"),
     ] {
         let folder = Folder::with(&[("kb.eca", &format!("kept.\n{rule}"))]);
@@ -92,7 +93,7 @@ fn rules_that_prolog_would_warn_of_answer_alike() {
     agree(
         "p(1). q(X, Lonely) :- (p(X) ; p(Y), X = 'Köln'), _A = _A, Z == Z, var(_). p(\"two\"). :- op(700, xfx, likes).
          ann likes bob. bad :- 1. r(X@{mode: +}) :- neg(p(X)). neg(p(3)). l: s(). (a:b). end_of_file. last(one).",
-        &["q(X, _)", "A likes B", "r(X), s", "nobody(X)", "shell(ls)", "halt", "a:X", "end_of_file, last(X)", "X = f(Y, Y, _)"],
+        &["q(X, _)", "A likes B", "r(X), s", "nobody(X)", "X = f(a){k: 'V', b: g{c: 1}}", "shell(ls)", "halt", "a:X", "end_of_file, last(X)", "X = f(Y, Y, _)"],
     );
 }
 
@@ -161,7 +162,7 @@ fn attachments_and_time_answer_alike() {
 
 #[test]
 #[ignore = "needs swipl"]
-fn recursion_is_tabled_and_types_are_checked() {
+fn tables_types_and_slots_keep_their_meaning() {
     let reach = "reach(X, Y) :- reach(X, Z), link(Z, Y). reach(X, Y) :- link(X, Y). link(a, b). link(b, a).";
     let game = "win(X) :- move(X, Y), not(win(Y)). move(a, b). move(b, a). move(c, d). move(e, c).";
     let typed = "v(12). v(twelve). whole(X@{type: 'java.lang.Integer'}) :- v(X).";
@@ -179,6 +180,11 @@ fn recursion_is_tabled_and_types_are_checked() {
         ),
         (game, "?- win(c). ?- win(e). ?- win(a).", "true\nfalse\nundefined\n"),
         (typed, "?- whole(X).", "X = 12\n"),
+        (
+            "i{n: pen, p: 2}. i{n: ink}. i{p: 3}.",
+            "?- i{n: N | _}. ?- i{n: N}. ?- i{p: P, n: _}.",
+            "N = pen\nN = ink\nN = ink\nP = 2\n",
+        ),
         (&format!("{typed} {reach}"), "?- whole(X).", "X = 12\n"),
     ] {
         assert_eq!(

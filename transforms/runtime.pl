@@ -33,7 +33,19 @@ name_variable('$VAR'(Name), Index, Next) :-
     Next is Index + 1.
 
 binding(Name = Value, Text) :-
-    format(atom(Text), '~w = ~W', [Name, Value, [quoted(true), numbervars(true), priority(699)]]).
+    format(atom(Text), '~w = ~@', [Name, shown(Value, 699)]).
+
+shown(Term, Priority) :-
+    write_term(Term, [quoted(true), numbervars(true), priority(Priority), portray_goal(eca:slotted)]).
+
+% 'item{}'(a, [name:pen, []]) stands for item(a){name:pen}.
+slotted(Term, _) :-
+    compound(Term), Term =.. [Marked|Parts], atom_concat(Name, '{}', Marked), Name \== '',
+    append(Args, [Places], Parts), is_list(Places), !,
+    Positional =.. [Name|Args], shown(Positional, 0), write('{'),
+    include(subsumes_term(_:_), Places, Slots),
+    forall(nth0(Index, Slots, Slot), ( ( Index > 0 -> write(',') ; true ), shown(Slot, 999) )),
+    ( memberchk('$VAR'(_), Places) -> write('|_}') ; write('}') ).
 
 %%% A document that only has queries needs nothing below this line.
 
@@ -78,8 +90,7 @@ finish :-
     retractall(loading(_)),
     ( own(holdsAt/2) -> assertz(user:(holdsAt(Fluent, Time) :- eca:holdsAt(Fluent, Time))) ; true ).
 
-directive(Goal) :-
-    ( unit(user:Goal) -> true ; format(user_error, 'warning: the directive ~q failed~n', [Goal]) ).
+directive(Goal) :- ignore(unit(user:Goal)).
 
 % A query that stands before more of its document is answered in its place, and printed on request.
 answer_now(Goal, Names) :- with_output_to(string(Text), answer(Goal, Names)), assertz(answered(Text)).

@@ -53,6 +53,21 @@ pub(super) fn is_declaration(goal: &Term) -> bool {
     }
 }
 
+/// Whether no rule base can define the predicate, here or in a target.
+pub(super) fn is_protected((name, arity): &Key) -> bool {
+    let table = ",/2 ;/2 ->/2 *->/2 !/0 true/0 fail/0 false/0 \\+/1 not/1 =/2 \\=/2 ==/2 \\==/2 var/1 nonvar/1 is/2 </2 >/2 \
+        =</2 >=/2 =:=/2 =\\=/2 $attachment/2";
+    listed(table, name, *arity)
+}
+
+/// Names the clause with `head`, if it is one for a protected predicate.
+pub(super) fn protected_clause(head: &Term) -> Option<String> {
+    key(head).filter(is_protected).map(|(name, arity)| match name.as_str() {
+        "=" => "an equation as a fact or as the head of a rule".to_owned(),
+        _ => format!("a clause for the built-in {name}/{arity}"),
+    })
+}
+
 pub(super) fn is_attachment(term: &Term) -> bool {
     matches!(term.as_compound(), Some(("$attachment", [_, _])))
 }

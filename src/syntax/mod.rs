@@ -6,6 +6,7 @@ mod json;
 mod limits;
 mod prolog;
 mod prova;
+mod slots;
 mod source;
 pub(crate) mod text;
 mod xml;

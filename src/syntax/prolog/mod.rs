@@ -18,6 +18,7 @@ use tabling::Tabling;
 
 use super::Written;
 use super::goals::{Key, changes_state, clause_of, is_declaration, variables};
+use super::slots::without_slots;
 use super::text::write_document;
 use crate::diagnostic::Position;
 use crate::ir::{Clause, Document, Statement, StatementKind};
@@ -29,8 +30,9 @@ const PREAMBLE: &str = "\
 
 % A predicate without clauses fails.
 :- multifile user:exception/3.
-user:exception(undefined_predicate, Name/Arity, fail) :-
-    \\+ system:'$find_library'(user, Name, Arity, _, _).
+user:exception(undefined_predicate, Name/Arity, retry) :-
+    \\+ system:'$find_library'(user, Name, Arity, _, _),
+    dynamic(Name/Arity).
 
 ";
 
@@ -47,7 +49,8 @@ const READ_BY_RUNTIME: [(&str, RangeInclusive<usize>); 8] = [
 ];
 
 pub(super) fn write(document: &Document) -> Written {
-    let (survey, kept, refused) = Survey::of(&document.statements);
+    let statements = without_slots(&document.statements);
+    let (survey, kept, refused) = Survey::of(&statements);
     let tabling = Tabling::of(&kept, &survey);
     let mut file =
         File { translator: Translator { survey: &survey, tabling: &tabling }, statements: Vec::new() };

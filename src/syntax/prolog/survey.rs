@@ -6,7 +6,7 @@ use super::runtime::{CONTENTS, is_reserved};
 use crate::ir::{Statement, StatementKind};
 use crate::syntax::goals::{
     BasicType, Key, Refusal, called_with, changes_state, clause_of, goals_in_head, is_attachment,
-    is_declaration, is_standard, key, listed, refusal, type_of,
+    is_declaration, is_protected, is_standard, key, listed, protected_clause, refusal, type_of,
 };
 use crate::syntax::text::Reader;
 use crate::term::{Kind, Term, with_stack};
@@ -92,6 +92,7 @@ impl Survey {
             });
         }
         survey.defined.extend(updated);
+        survey.defined.retain(|key| !is_protected(key));
         let (mut kept, mut refused, mut is_asked) = (Vec::new(), Vec::new(), false);
         for statement in statements {
             match survey.statement(statement) {
@@ -159,7 +160,7 @@ impl Survey {
             self.unchecked_types.insert(name.to_owned());
         }
         match (&whole.bare().kind, whole.as_compound()) {
-            (Kind::Open(_), _) => Err((whole, "a term with slots or a rest".into())),
+            (Kind::Open(_), _) => Err((whole, "a rest, or a slot without a fixed name of its own,".into())),
             (_, Some((".", [_, _]))) => Err((whole, "the functor '.'/2".into())),
             (_, Some(("$attachment", [class, call]))) => {
                 let (class, method) = (class.as_text().unwrap_or("_"), key(call).unwrap_or_default());
@@ -183,6 +184,7 @@ impl Survey {
         if matches!(head.bare().kind, Kind::List(_)) {
             return Err((head, "a list as the head of a clause".into()));
         }
+        protected_clause(head).map_or(Ok(()), |construct| Err((head, construct)))?;
         let held = goals_in_head(head);
         held.iter().chain(body).try_for_each(|goal| self.goal(goal, 0))?;
         self.needs_runtime |= !held.is_empty();
@@ -212,6 +214,14 @@ impl Survey {
             && CONTENTS.provided.contains(&called)
         {
             return Err((time, "a time that is written as text".into()));
+        }
+        if let ("add" | "consult" | "ensure_loaded" | "include", [file]) = (name, args)
+            && let Some(path) = file.as_text()
+            && [".ruleml", ".rrml", ".rbsla", ".xml", ".json"]
+                .iter()
+                .any(|extension| path.ends_with(extension))
+        {
+            return Err((goal, format!("adding the file {path}, which is not ECA-LP,")));
         }
         if CONTENTS.provided.contains(&called) || CONTENTS.replaced.contains(&called) {
             self.needs_runtime = true;

@@ -11,7 +11,11 @@ use body::{Body, cuts};
 use terms::Spelling;
 
 use super::Written;
-use super::goals::{Key, Refusal, changes_state, clause_of, goals_in_head, is_declaration, key};
+use super::goals::{
+    Key, Refusal, changes_state, clause_of, goals_in_head, is_declaration, is_protected, key,
+    protected_clause,
+};
+use super::slots::without_slots;
 use crate::ir::{Document, Statement, StatementKind};
 use crate::term::{Kind, Term};
 
@@ -47,7 +51,11 @@ struct Names {
 
 impl Names {
     fn of(statements: &[Statement]) -> Self {
-        let defined = statements.iter().filter_map(|statement| key(&clause_of(statement)?.1)).collect();
+        let defined = statements
+            .iter()
+            .filter_map(|statement| key(&clause_of(statement)?.1))
+            .filter(|key| !is_protected(key))
+            .collect();
         let mut used = BTreeSet::new();
         for term in statements.iter().flat_map(Statement::terms) {
             term.walk(|term| used.extend(key(term).map(|(name, _)| name)));
@@ -77,7 +85,7 @@ fn clause(head: &str, body: &[String]) -> String {
 }
 
 pub(super) fn write(document: &Document) -> Written {
-    let statements = &document.statements;
+    let statements = &*without_slots(&document.statements);
     let names = Names::of(statements);
     let last_change = statements.iter().rposition(changes_state);
     let (mut rules, mut refused, mut groups) = (String::new(), Vec::new(), Vec::new());
@@ -126,6 +134,7 @@ fn translate<'d>(
     is_early: bool,
 ) -> Result<String, Refusal> {
     if let Some((label, head, goal)) = clause_of(statement) {
+        protected_clause(&head).map_or(Ok(()), |construct| Err((statement.at, construct)))?;
         if goal.is_some_and(|goal| is_left_recursive(&head, goal)) {
             return Err((statement.at, "left recursion, which needs tabling,".into()));
         }

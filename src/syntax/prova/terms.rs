@@ -138,7 +138,9 @@ impl Spelling {
                 }
                 out.push(']');
             }
-            Kind::Open(_) | Kind::Noted(_) => return Err(self.refuse(term, "a term with slots or a rest")),
+            Kind::Open(_) | Kind::Noted(_) => {
+                return Err(self.refuse(term, "a rest, or a slot without a fixed name of its own,"));
+            }
         }
         Ok(())
     }

@@ -20,6 +20,7 @@ fn each_construct_has_its_spelling() {
             "p(-1, 3000000000L, 2.5, 1.0e30, [a, b|T], T, '-'(a, b)).",
         ),
         ("p(_T, _T, VT, Ärger, _).", "p(VT1, VT1, VT, Vrger, _)."),
+        ("p{b: 1, a: 2}.", "'p{}'([':'(a, 2), ':'(b, 1)])."),
         ("p(X) :- X = f(a).", "p(X) :- aux_unify(X, f(a)). aux_unify(X, X)."),
         (
             "aux_not_1. p(X) :- not(q(X)).",
@@ -59,7 +60,7 @@ fn each_construct_has_its_spelling() {
 fn what_prova_would_get_wrong_is_refused_at_its_line() {
     for (given, construct) in [
         ("p('it''s').", "text with an unpaired or escaped quote"),
-        ("p(item{a: 1}).", "a term with slots or a rest"),
+        ("p(item{K: 1}).", "a rest, or a slot without a fixed name of its own,"),
         ("p :- not(q), (a, ! ; b).", "a cut inside a disjunction or an if-then-else"),
         ("p(L) :- findall(X, q(X), L).", "the built-in findall/3"),
         ("p(X) :- X is 2 ** 3.", "the function **/2"),
