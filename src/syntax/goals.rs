@@ -57,7 +57,7 @@ pub(super) fn is_declaration(goal: &Term) -> bool {
 pub(super) fn is_protected((name, arity): &Key) -> bool {
     let table = ",/2 ;/2 ->/2 *->/2 !/0 true/0 fail/0 false/0 \\+/1 not/1 =/2 \\=/2 ==/2 \\==/2 var/1 nonvar/1 is/2 </2 >/2 \
         =</2 >=/2 =:=/2 =\\=/2 $attachment/2";
-    listed(table, name, *arity)
+    listed(table, name, *arity) || (name == "call" && (1..=8).contains(arity))
 }
 
 /// Names the clause with `head`, if it is one for a protected predicate.

@@ -16,7 +16,7 @@ pub(super) fn for_queries() -> &'static str {
 
 /// What a file cannot define: the ISO core, what the compiler treats itself, and the hooks of `user`.
 const RESERVED: &str = "abolish/1 acyclic_term/1 arg/3 asserta/1 assertz/1 at_end_of_stream/01 atom/1 atom_chars/2 \
-    atom_codes/2 atom_concat/3 atom_length/2 atomic/1 bagof/3 call/123456789 callable/1 catch/3 char_code/2 \
+    atom_codes/2 atom_concat/3 atom_length/2 atomic/1 bagof/3 callable/1 catch/3 char_code/2 \
     char_conversion/2 clause/2 close/12 compare/3 compound/1 copy_term/2 current_char_conversion/2 current_input/1 \
     current_op/3 current_output/1 current_predicate/1 current_prolog_flag/2 discontiguous/1 dynamic/1 findall/3 \
     float/1 flush_output/01 functor/3 get_byte/12 get_char/12 get_code/12 ground/1 halt/01 initialization/1 \

@@ -204,6 +204,12 @@ impl Body<'_> {
             ("assert" | "assertz" | "asserta", [fact]) if key(fact).is_some_and(|(name, _)| name != ":-") => {
                 format!("{}({})", if name == "asserta" { name } else { "assert" }, self.predicate(fact)?)
             }
+            // Prova's `findall` gives a Java list, which is good for counting but unifies with no list of ours.
+            ("aggregate_all", [kind, inner, count]) if kind.as_text() == Some("count") => {
+                let (inner, found) = (self.single(inner)?, self.spelling.fresh("Found"));
+                out.push(format!("findall(1, {inner}, {found})"));
+                return self.assign(count, format!("{found}.size()"), out);
+            }
             ("transaction", [inner]) => {
                 self.library.insert("transaction/1".into());
                 format!("transaction({})", self.single(inner)?)

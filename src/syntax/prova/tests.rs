@@ -21,6 +21,7 @@ fn each_construct_has_its_spelling() {
         ),
         ("p(_T, _T, VT, Ärger, _).", "p(VT1, VT1, VT, Vrger, _)."),
         ("p{b: 1, a: 2}.", "'p{}'([':'(a, 2), ':'(b, 1)])."),
+        ("n(N) :- aggregate_all(count, p(_), N).", "n(N) :- findall(1, p(_), Found), N = Found.size()."),
         ("p(X) :- X = f(a).", "p(X) :- aux_unify(X, f(a)). aux_unify(X, X)."),
         (
             "aux_not_1. p(X) :- not(q(X)).",
