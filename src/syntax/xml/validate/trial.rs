@@ -12,7 +12,7 @@ use crate::syntax::xml::parse::{PIECE_BYTES, parse};
 
 /// The dialect of the document `text`, whose root element is `root`.
 pub(super) fn choose(text: &str, root: roxmltree::Node<'_, '_>) -> Result<Choice, String> {
-    let head = &text[..text.floor_char_boundary(PIECE_BYTES)];
+    let head = (PIECE_BYTES - 3..=PIECE_BYTES).find_map(|end| text.get(..end)).unwrap_or(text);
     let clues = Clues {
         namespace: root.tag_name().namespace().unwrap_or_default(),
         root: root.tag_name().name(),
