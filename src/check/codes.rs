@@ -77,6 +77,8 @@ const CODES: &[(&str, Level, &str, &str)] = &[
         "use the code that the warning shows in brackets"),
     ("unsupported", Warning, "Valid RuleML has no executable meaning.",
         "it can be converted to ruleml and json; to run the rest, use --skip-unsupported"),
+    ("cyclic-keyref", Error, "A `keyref` would make an element contain itself.",
+        "refer to an element that does not lead back to this one"),
     ("dangling-keyref", Warning, "A `keyref` names no key of the document.",
         "correct the keyref, or give an element that key"),
     ("argument-index", Warning, "The indexes of arguments repeat a number or skip one.",
