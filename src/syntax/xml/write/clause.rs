@@ -69,7 +69,7 @@ impl Writer {
 
     pub(super) fn reaction(self, parts: [Option<&Term>; 6]) -> Option<Element> {
         if self.target.is_current() {
-            return None;
+            return self.allows("Assert", "Rule").then(|| self.rule(parts));
         }
         let blank = Term::var("_");
         // The grammar requires an action, even a blank one.

@@ -3,7 +3,6 @@
 use super::Writer;
 use super::markup::{Element, is_carried};
 use super::term::{plain_compound, plain_list};
-use crate::syntax::xml::grammar::Grammar;
 use crate::term::{Kind, Term, with_stack};
 
 /// Whether `term` has the outline of kept markup.
@@ -14,24 +13,27 @@ pub(super) fn is_markup(term: &Term) -> bool {
 impl Writer {
     /// The element that `markup` spells. Every name in it is the schema's own, so no term can break the XML.
     pub(super) fn kept(self, markup: &Term) -> Option<Element> {
-        element(self.idioms.filter(|_| self.target.is_current())?, markup)
-    }
-}
-
-fn element(grammar: &'static Grammar, markup: &Term) -> Option<Element> {
-    let ("element", [name, attributes, children]) = plain_compound(markup)? else { return None };
-    let id = grammar.name_id(name.as_text()?)?;
-    let mut built = Element::new(grammar.name(id), []);
-    for attribute in plain_list(attributes)? {
-        let ("=", [key, value]) = plain_compound(attribute)? else { return None };
-        let value = value.as_text().filter(|value| is_carried(value))?;
-        built = built.with(grammar.attribute_named(id, key.as_text()?)?.name, value);
-    }
-    for child in plain_list(children)? {
-        match &child.kind {
-            Kind::String(text) if is_carried(text) => built.text.push_str(text),
-            _ => built.children.push(with_stack(|| element(grammar, child))?),
+        let grammar = self.idioms.filter(|_| self.target.is_current())?;
+        let ("element", [name, attributes, children]) = plain_compound(markup)? else { return None };
+        let id = grammar.name_id(name.as_text()?)?;
+        let mut element = Element::new(grammar.name(id), []);
+        for attribute in plain_list(attributes)? {
+            let ("=", [key, value]) = plain_compound(attribute)? else { return None };
+            let value = value.as_text().filter(|value| is_carried(value))?;
+            element = element.with(grammar.attribute_named(id, key.as_text()?)?.name, value);
         }
+        for child in plain_list(children)? {
+            match &child.kind {
+                Kind::String(text) if is_carried(text) => element.text.push_str(text),
+                _ => {
+                    let mut child = with_stack(|| self.kept(child))?;
+                    if child.name == "oid" && !self.allows(element.name, "oid") && child.children.len() == 1 {
+                        child = self.id_in_meta(child.children.pop()?);
+                    }
+                    element.children.push(child);
+                }
+            }
+        }
+        Some(element)
     }
-    Some(built)
 }

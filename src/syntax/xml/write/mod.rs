@@ -10,6 +10,7 @@ mod kept;
 mod markup;
 mod notes;
 mod output;
+mod rule;
 mod target;
 mod term;
 

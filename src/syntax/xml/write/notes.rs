@@ -42,7 +42,7 @@ impl Writer {
                 element.children.iter().take_while(|child| HEADERS[..7].contains(&child.name)).count();
             element.children.insert(place, self.oid(label));
         } else {
-            element.children.insert(0, self.id_in_meta(label));
+            element.children.insert(0, self.id_in_meta(self.term(label)));
         }
         element
     }
@@ -88,18 +88,15 @@ impl Writer {
     fn attribute(self, element: &Element, note: &Note) -> Option<(&'static str, String)> {
         let attribute =
             self.idioms?.rule_named(element.name)?.attributes.iter().find(|a| a.key == note.key)?;
-        let meaning = match (&note.value.kind, &attribute.values) {
+        let text = match (&note.value.kind, &attribute.values) {
             (Kind::Atom(text), Values::Text | Values::OneOf(_)) => text.to_string(),
             (Kind::Int(_), Values::Count) | (Kind::Float(_), Values::Fraction) => note.value.to_string(),
             _ => return None,
         };
-        let choices = if let Values::OneOf(choices) = &attribute.values { &choices[..] } else { &[] };
-        let choice = choices.iter().find(|choice| choice.meaning == Some(&meaning));
-        let text = choice.map_or(&*meaning, |choice| choice.spelling);
-        let is_kept = attribute.values.meaning(text) == Some(Some(&meaning)) && !text.starts_with(RESERVED);
-        let is_carried = survives_trimming(text) && !text.contains(['\n', '\t']);
-        (is_kept && is_carried && self.target.takes_value(attribute, text, element))
-            .then(|| (attribute.name, text.to_owned()))
+        let is_kept = attribute.values.meaning(&text) == Some(Some(&text)) && !text.starts_with(RESERVED);
+        let is_carried = survives_trimming(&text) && !text.contains(['\n', '\t']);
+        (is_kept && is_carried && self.target.takes_value(attribute, &text, element))
+            .then_some((attribute.name, text))
     }
 
     /// The last of `notes` take roles of their own, as far as the schema's order allows. The others need `<meta>`.
@@ -149,13 +146,13 @@ impl Writer {
     fn meta(self, note: &Note) -> Element {
         match note.key.as_str() {
             "meta" if self.fits("Assert", "meta", &note.value) => self.header("meta", &note.value),
-            "oid" => self.id_in_meta(&note.value),
+            "oid" => self.id_in_meta(self.term(&note.value)),
             _ => self.reserved(ATOM, "note", [], std::slice::from_ref(note)).within("meta"),
         }
     }
 
-    fn id_in_meta(self, id: &Term) -> Element {
-        self.reserved(ATOM, "oid", [self.term(id)], &[]).within("meta")
+    pub(super) fn id_in_meta(self, id: Element) -> Element {
+        self.reserved(ATOM, "oid", [id], &[]).within("meta")
     }
 
     pub(super) fn oid(self, id: &Term) -> Element {

@@ -68,7 +68,7 @@ impl Writer {
     }
 
     fn name(self, element: &'static str, text: &str) -> Element {
-        if survives_trimming(text) {
+        if survives_trimming(text) || text.is_empty() && self.target.is_current() && self.idioms.is_some() {
             Element::text(element, text)
         } else {
             self.quoted(element, &Term::atom(text))
