@@ -111,6 +111,16 @@ impl<'t> Builder<'t, '_> {
         match header.tag() {
             Tag::Oid => note("oid", self.copied(header, |builder| builder.term(content))),
             Tag::Degree => note("degree", self.term(content)),
+            _ if reserved(content) == Some("oid") => {
+                note("oid", self.copied(header, |builder| builder.wrapped(content, "oid")))
+            }
+            _ if reserved(content) == Some("note") => {
+                let (args, mut notes) = self.copied(header, |builder| builder.reserved_parts(content));
+                notes.pop().filter(|_| args.is_empty() && notes.is_empty()).unwrap_or_else(|| {
+                    self.bad_reserved_form(content, "note");
+                    note("meta", Term::default())
+                })
+            }
             // What is said about a formula never keeps the formula from running.
             _ => {
                 let outer = self.unsupported.take();

@@ -10,8 +10,13 @@ fn written(text: &str) -> String {
     let document = parsed(text);
     let xml = document.write(Format::EcaRuleMl).unwrap();
     assert_same(&parsed(&xml), &document);
-    let lines: Vec<_> = xml.lines().map(str::trim).collect();
-    let mut flat = lines[2..lines.len() - 1].concat();
+    flattened(&xml)
+}
+
+/// What stands inside the root of `xml`, without layout.
+pub(super) fn flattened(xml: &str) -> String {
+    let lines: Vec<_> = xml.lines().map(str::trim).skip_while(|line| !line.starts_with("<RuleML")).collect();
+    let mut flat = lines[1..lines.len() - 1].concat();
     // An empty tag is spelled out, as the short notation does.
     while let Some(end) = flat.find("/>") {
         let name = flat[..end].rsplit('<').next().unwrap().split(' ').next().unwrap().to_owned();

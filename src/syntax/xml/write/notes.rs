@@ -122,7 +122,7 @@ impl Writer {
         self.allows(parent, role)
             && match role {
                 "oid" => true,
-                "degree" => value.notes().is_empty() && value.as_float().is_some_and(f64::is_finite),
+                "degree" => self.degree(value).is_some(),
                 _ if is_markup(value) => self.kept_in(role, value).is_some(),
                 _ => has_name(value) && self.allows(role, "Atom"),
             }
@@ -131,9 +131,14 @@ impl Writer {
     fn header(self, role: &'static str, value: &Term) -> Element {
         match role {
             "oid" => self.oid(value),
-            "degree" => Element::text("Data", value.to_string()).within(role),
+            "degree" => Element::new(role, self.degree(value)),
             _ => self.kept_in(role, value).unwrap_or_else(|| self.formula(value, role).within(role)),
         }
+    }
+
+    fn degree(self, value: &Term) -> Option<Element> {
+        let is_short_number = value.notes().is_empty() && value.as_float().is_some_and(f64::is_finite);
+        if is_short_number { Some(Element::text("Data", value.to_string())) } else { self.data(value) }
     }
 
     /// The header `role` that `markup` is, or that holds it.

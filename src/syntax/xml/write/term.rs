@@ -101,7 +101,7 @@ impl Writer {
     }
 
     /// A value of an XML Schema type as `<Data>`.
-    fn data(self, term: &Term) -> Option<Element> {
+    pub(super) fn data(self, term: &Term) -> Option<Element> {
         self.idioms.filter(|_| self.target.is_current())?;
         let own = literal(term.bare());
         let name = match term.notes() {
