@@ -180,6 +180,9 @@ impl<'t> Builder<'t, '_> {
         if node.tag() == Tag::Rule {
             return with_stack(|| self.detector(node));
         }
+        if let Some(form) = only_child(node).filter(|&form| super::term::reserved(form) == Some("trigger")) {
+            return self.spelled_trigger(form);
+        }
         let mut guards = Vec::new();
         self.event_guards(node, &mut guards);
         let term = with_span(self.term(node));
@@ -212,6 +215,17 @@ impl<'t> Builder<'t, '_> {
             _ => (None, Some(call("occurs", term))),
         };
         Trigger { time, goals: goal.into_iter().chain(guards).collect() }
+    }
+
+    /// The reserved form whose slots `time` and `event` are any goals.
+    fn spelled_trigger(&mut self, form: Node<'t>) -> Trigger {
+        let (args, mut slots) = self.reserved_parts(form);
+        let [event, time] =
+            ["event", "time"].map(|key| slots.pop_if(|slot| slot.key == *key).map(|slot| slot.value));
+        if !args.is_empty() || !slots.is_empty() {
+            self.bad_reserved_form(form, "trigger");
+        }
+        Trigger { time, goals: Vec::from_iter(event) }
     }
 
     /// The guards of a pattern, and of the parts that every match of it has.

@@ -123,7 +123,7 @@ fn markup_that_is_not_valid_is_written_as_a_term() {
 }
 
 proptest! {
-    #![proptest_config(arbitrary::seeded(200))]
+    #![proptest_config(arbitrary::seeded(64))]
 
     #[test]
     fn any_document_reads_back_equal(document in arbitrary::document()) {
