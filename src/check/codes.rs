@@ -81,6 +81,8 @@ const CODES: &[(&str, Level, &str, &str)] = &[
         "refer to an element that does not lead back to this one"),
     ("dangling-keyref", Warning, "A `keyref` names no key of the document.",
         "correct the keyref, or give an element that key"),
+    ("ignored-header", Warning, "A guard, scope, quantifier or profile on a whole group has no effect.",
+        "put a guard or quantifier on each rule that it concerns"),
     ("argument-index", Warning, "The indexes of arguments repeat a number or skip one.",
         "number the arguments from 1"),
     ("integer-too-large", Warning, "An integer needs more than 64 bits, and is read as an atom.",

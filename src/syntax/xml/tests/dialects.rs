@@ -9,7 +9,7 @@ const SPEC: &str = r#"xmlns="http://ruleml.org/spec""#;
 
 /// The language of a valid document, and its warnings' codes.
 #[track_caller]
-fn checked(text: &str) -> (&'static str, Vec<&'static str>) {
+pub(super) fn checked(text: &str) -> (&'static str, Vec<&'static str>) {
     let (diagnostics, language) = read(&Source::new("f", text.into()), &mut |_| {});
     assert!(diagnostics.iter().all(|fault| !fault.is_error()), "{diagnostics:?}");
     (language.unwrap(), diagnostics.iter().map(|fault| fault.code).collect())

@@ -134,6 +134,14 @@ fn formulas_keep_their_meaning() {
                 "q :- p(X), g(X).",
             ),
             ("Atom(guard(Atom(Rel'g')) Rel'p')", "p :- g."),
+            (
+                r#"Rule(Atom(Rel[iri="prova:println"]'say' Ind'a') Atom(Rel'p'))"#,
+                "p :- println(a)@{uri: 'prova:println', text: say}.",
+            ),
+            (
+                r#"Rule(Atom(oid(Var'O') Rel[per="effect"]'m' Ind'a') Atom(Rel'p' Var'O'))"#,
+                "p(O) :- '$attachment'(O, m(a)@{per: effect}).",
+            ),
             ("Atom(oid(Ind'o') slot(Ind'a' Ind'1') slot(Ind'b' Ind'2'))", "slot(o, a, 1). slot(o, b, 2)."),
             ("Happens(on(Event(Ind'e')) at(Time(Ind'2')))", "happens(e, 2)."),
             ("Terminates(on(Event(Ind'e')) fluent(Situation(Ind'f')))", "terminates(e, f, _)."),
@@ -208,6 +216,12 @@ fn what_cannot_be_honoured_is_kept_and_named() {
         let StatementKind::Unsupported { construct, .. } = &statement.kind else { panic!("{statement:?}") };
         assert_eq!(construct, expected);
     }
+}
+
+#[test]
+fn a_guard_on_a_group_is_reported() {
+    let text = document(CURRENT, "Assert(guard(Atom(Rel'g')) Atom(Rel'p'))");
+    assert_eq!(super::dialects::checked(&text).1, ["ignored-header"]);
 }
 
 #[test]
