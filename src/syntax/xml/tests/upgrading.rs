@@ -103,6 +103,15 @@ fn reactions_updates_and_modes_are_reaction_ruleml() {
                 slot(Ind'time' Ind'everySecond') slot(Ind'event' Ind'poll')))) do(Action(Ind'go'))))"#,
             ),
             ("p(X@{type: 'Car', mode: +}).", r#"Assert(Atom(Rel'p' Var[type="Car" mode="+"]'X'))"#),
+            (
+                "@{key: a} :- begin. :- end. @{keyref: a} p :- q(X@{mode: +}).",
+                r#"Assert(Rule[key="a"]() Implies[keyref="a"](if(Atom(Rel'q' Var[mode="+"]'X')) then(Atom(Rel'p'))))"#,
+            ),
+            (
+                "@{keyref: elsewhere} eca(_, go).",
+                r#"Assert(Rule(meta(Atom(Rel[iri="urn:eca:note"]'' slot(Ind'keyref' Ind'elsewhere')))
+                    do(Action(Ind'go'))))"#,
+            ),
             (":- remove(m).", "Retract(oid(Ind'm'))"),
         ],
     );
@@ -116,6 +125,7 @@ fn markup_that_is_not_valid_is_written_as_a_term() {
         "element('Or', [node = 'a:b', node = 'a:c'], [])",
         "element('Or', [], [\"text\"])",
         "element('Or', [], [element('Atom', [], [element('Rel', [], [\"\\0\\\"])])])",
+        "element('Event', [], [element(content, [], [\"<a/></content><content>\"])])",
         "element('Atom', [], [element('Rel', [], [\"runs\"])])",
     ] {
         assert!(upgraded(&kept(markup.parse().unwrap())).contains("urn:eca:unsupported"), "{markup}");

@@ -20,7 +20,10 @@ impl Writer {
         for attribute in plain_list(attributes)? {
             let ("=", [key, value]) = plain_compound(attribute)? else { return None };
             let value = value.as_text().filter(|value| is_carried(value))?;
-            element = element.with(grammar.attribute_named(id, key.as_text()?)?.name, value);
+            element = element.with(
+                grammar.attribute_named(id, key.as_text().filter(|key| self.admits(key))?)?.name,
+                value,
+            );
         }
         for child in plain_list(children)? {
             match &child.kind {
@@ -34,6 +37,21 @@ impl Writer {
                 }
             }
         }
+        if element.name == "content" && !element.text.is_empty() {
+            element.holds_markup = is_elements(&element.text).then_some(true)?;
+        }
         Some(element)
     }
+}
+
+/// Whether `text` is well-formed elements, and nothing else.
+fn is_elements(text: &str) -> bool {
+    // The parser recurses, and no element nests deeper than there are tags.
+    text.matches('<').count() <= 256
+        && roxmltree::Document::parse(&format!("<content>{text}</content>")).is_ok_and(|document| {
+            let is_blank = |node: roxmltree::Node<'_, '_>| {
+                node.is_text() && node.text().is_some_and(|text| text.trim_ascii().is_empty())
+            };
+            document.root_element().children().all(|child| child.is_element() || is_blank(child))
+        })
 }

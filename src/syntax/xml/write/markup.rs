@@ -18,6 +18,8 @@ pub(super) struct Element {
     pub name: &'static str,
     pub attributes: Vec<(&'static str, String)>,
     pub text: String,
+    /// Whether `text` is well-formed markup, to be written as it is.
+    pub holds_markup: bool,
     pub children: Deep<Vec<Element>>,
 }
 
@@ -128,7 +130,9 @@ impl Page {
             return self.event(Event::Empty(element.start_tag()));
         }
         self.event(Event::Start(element.start_tag()));
-        self.event(Event::Text(BytesText::from_escaped(partial_escape(&element.text))));
+        let text =
+            if element.holds_markup { element.text.as_str().into() } else { partial_escape(&element.text) };
+        self.event(Event::Text(BytesText::from_escaped(text)));
         element.children.iter().for_each(|child| self.inline(child));
         self.event(Event::End(BytesEnd::new(element.name)));
     }

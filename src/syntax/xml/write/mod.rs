@@ -64,11 +64,18 @@ struct Writer {
     target: Target,
     /// The grammar that says where special elements and attributes may stand. `None` gives the plain form.
     idioms: Option<&'static Grammar>,
+    /// Whether `keyref` may be an attribute.
+    refers: bool,
 }
 
 impl Writer {
     fn new(target: Target) -> Self {
-        Self { target, idioms: target.grammar() }
+        Self { target, idioms: target.grammar(), refers: true }
+    }
+
+    /// Whether an attribute of this name may be written.
+    fn admits(self, name: &str) -> bool {
+        self.refers || name != "keyref"
     }
 
     fn plain(self) -> Self {

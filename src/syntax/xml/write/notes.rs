@@ -95,8 +95,11 @@ impl Writer {
         };
         let is_kept = attribute.values.meaning(&text) == Some(Some(&text)) && !text.starts_with(RESERVED);
         let is_carried = survives_trimming(&text) && !text.contains(['\n', '\t']);
-        (is_kept && is_carried && self.target.takes_value(attribute, &text, element))
-            .then_some((attribute.name, text))
+        (is_kept
+            && is_carried
+            && self.admits(attribute.name)
+            && self.target.takes_value(attribute, &text, element))
+        .then_some((attribute.name, text))
     }
 
     /// The last of `notes` take roles of their own, as far as the schema's order allows. The others need `<meta>`.

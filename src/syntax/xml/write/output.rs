@@ -7,6 +7,7 @@ use rustc_hash::FxHashSet;
 
 use super::Writer;
 use super::markup::{Element, Page, is_carried};
+use super::target::Target;
 use crate::ir::{Document, Statement, StatementKind};
 use crate::syntax::Source;
 use crate::syntax::xml::{read, vocabulary::COMMENT_TARGET};
@@ -34,7 +35,7 @@ fn says_the_same(first: &Statement, second: &Statement) -> bool {
 
 pub(super) fn write(writer: Writer, document: &Document) -> String {
     let plain_ends = plain_ends(&document.statements).into_iter();
-    let (page, groups, names) = Default::default();
+    let (page, groups, names, references) = Default::default();
     let mut start = Page::default();
     start.open(&writer.target.declared(Element::new("RuleML", [])));
     let mut output = Output {
@@ -46,6 +47,7 @@ pub(super) fn write(writer: Writer, document: &Document) -> String {
         in_rulebase: false,
         groups,
         names,
+        references,
     };
     output.page.event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)));
     if let Some(schema) = writer.target.schema() {
@@ -61,11 +63,15 @@ pub(super) fn write(writer: Writer, document: &Document) -> String {
     }
     output.page.open(&root.unwrap_or_else(|| writer.target.declared(Element::new("RuleML", []))));
     while let Some(run) = runs.next() {
-        let next = runs.peek().and_then(|run| run.last());
+        let next = runs.peek().copied().unwrap_or_default();
         match run.last().filter(|last| !is_comment(last)) {
             Some(statement) => output.statement(run, statement, next),
             None => output.comments(run),
         }
+    }
+    // This XSD refuses a `keyref` to a key in another document.
+    if writer.target == Target::Reaction && !output.references.iter().all(|key| output.names.contains(key)) {
+        return write(Writer { refers: false, ..writer }, document);
     }
     output.set_assert(false);
     output.page.close("RuleML");
@@ -104,6 +110,8 @@ struct Output {
     groups: Vec<Option<&'static str>>,
     /// The keys and XML ids that are taken.
     names: FxHashSet<String>,
+    /// What `names` must hold in the end.
+    references: Vec<String>,
 }
 
 impl Output {
@@ -118,18 +126,24 @@ impl Output {
 
     /// Whether the keys and XML ids in `element` are all new. If so, they are now taken.
     fn claims_names(&mut self, element: &Element) -> bool {
-        let (mut pending, mut names) = (vec![element], FxHashSet::default());
+        let (mut pending, mut names, mut references) = (vec![element], FxHashSet::default(), Vec::new());
         while let Some(element) = pending.pop() {
             pending.extend(element.children.iter());
-            for (key, value) in element.attributes.iter().filter(|(key, _)| matches!(*key, "key" | "xml:id"))
-            {
-                let name = format!("{key} {value}");
-                if self.names.contains(&name) || !names.insert(name) {
-                    return false;
+            for (key, value) in &element.attributes {
+                match *key {
+                    "keyref" => references.push(format!("key {value}")),
+                    "key" | "xml:id" => {
+                        let name = format!("{key} {value}");
+                        if self.names.contains(&name) || !names.insert(name) {
+                            return false;
+                        }
+                    }
+                    _ => {}
                 }
             }
         }
         self.names.extend(names);
+        self.references.append(&mut references);
         true
     }
 
@@ -147,8 +161,8 @@ impl Output {
         (self.holds(&text, asserted, from_ref(statement)) && self.claims_names(&element)).then_some(text)
     }
 
-    /// Writes `statement` after the comments of its `run`.
-    fn statement(&mut self, run: &[Statement], statement: &Statement, next: Option<&Statement>) {
+    /// Writes `statement` after the comments of its `run`. `next` is the run after it.
+    fn statement(&mut self, run: &[Statement], statement: &Statement, next: &[Statement]) {
         let writer = self.writer;
         match &statement.kind {
             StatementKind::Begin(id) => return self.begin(run, statement, id.as_ref(), next),
@@ -175,30 +189,36 @@ impl Output {
         self.page.text.push_str(&text);
     }
 
-    fn begin(&mut self, run: &[Statement], begin: &Statement, id: Option<&Term>, next: Option<&Statement>) {
+    fn begin(&mut self, run: &[Statement], begin: &Statement, id: Option<&Term>, next: &[Statement]) {
         let (writer, nested) = (self.writer, !self.groups.is_empty());
-        let (parent, name) =
-            if nested { ("Assert", writer.target.spell("And", "Rulebase")) } else { ("RuleML", "Assert") };
+        // Most elements without statements would read as an import. A rule without parts describes an interface.
+        let is_empty = next.last().is_none_or(|next| next.kind == StatementKind::End);
+        let (parent, name) = match (is_empty, nested) {
+            (true, _) => ("Assert", "Rule"),
+            (_, true) => ("Assert", writer.target.spell("And", "Rulebase")),
+            _ => ("RuleML", "Assert"),
+        };
         let has_plain_end = self.plain_ends.next() == Some(true);
-        // An element without statements would read as an import, and one that says nothing as no group at all.
-        let has_content = next.is_some_and(|next| next.kind != StatementKind::End);
-        let is_possible = has_content && has_plain_end && !self.in_rulebase && writer.idioms.is_some();
-        let element = writer.labelled(Element::new(name, []), id, &begin.notes).filter(|element| {
+        // A comment inside a rule would be read as standing before it.
+        let has_room = if is_empty { next.len() == 1 } else { !self.in_rulebase };
+        let is_possible = has_plain_end && has_room && writer.allows(parent, name);
+        let element =
+            is_possible.then(|| writer.labelled(Element::new(name, []), id, &begin.notes)).flatten();
+        let element = element.filter(|element| {
             let mut page = Page::default();
             page.open(element);
-            page.text.push_str("<Atom><Rel>p</Rel></Atom>");
+            let mut expected = vec![begin.clone()];
+            if !is_empty {
+                page.text.push_str("<Atom><Rel>p</Rel></Atom>");
+                expected.push(Statement::clause(None, Term::atom("p"), None, begin.at));
+            }
             page.close(name);
-            let fact = Statement::clause(None, Term::atom("p"), None, begin.at);
-            is_possible
-                && writer.target.takes(parent, element)
-                && self.holds(
-                    &page.text,
-                    nested,
-                    &[begin.clone(), fact, Statement::new(StatementKind::End, begin.at)],
-                )
+            expected.push(Statement::new(StatementKind::End, begin.at));
+            writer.target.takes(parent, element)
+                && self.holds(&page.text, parent == "Assert", &expected)
                 && self.claims_names(element)
         });
-        self.set_assert(element.is_none());
+        self.set_assert(element.is_none() || is_empty);
         self.comments(run);
         match &element {
             Some(element) => self.page.open(element),
