@@ -110,7 +110,7 @@ const CODES: &[(&str, Level, &str, &str)] = &[
     ("unreadable", Error, "A path cannot be read.",
         "check the path and its permissions"),
     ("limit", Error, "The file is beyond a limit on size, depth or entity expansion.",
-        "split the file, or nest less deeply"),
+        "split the file, nest less deeply, or use fewer entities"),
     ("syntax", Error, "The text is not ECA-LP.",
         "look for a missing comma, bracket, quote or full stop at or before this place"),
     ("invalid-head", Error, "A clause has a head that cannot be called.",

@@ -37,10 +37,28 @@ pub(super) fn choose(text: &str, root: roxmltree::Node<'_, '_>) -> Result<Choice
 
 /// What looks like the names in start tags, without prefixes. A few too many do no harm.
 fn element_names(text: &str) -> FxHashSet<&str> {
+    let middle = memchr::memchr(b'<', &text.as_bytes()[text.len() / 2..]).map_or(0, |at| text.len() / 2 + at);
+    let (first, second) = text.split_at(middle);
+    std::thread::scope(|scope| {
+        let other = std::thread::Builder::new().spawn_scoped(scope, || names_in(second));
+        let mut names = names_in(first);
+        names.extend(other.ok().and_then(|other| other.join().ok()).unwrap_or_else(|| names_in(second)));
+        names
+    })
+}
+
+fn names_in(text: &str) -> FxHashSet<&str> {
     /// No vocabulary is this large.
     const MAX_NAMES: usize = 1024;
     let mut names = FxHashSet::default();
+    // The first eight bytes of some tags whose names end within them, which need no second look.
+    let mut known = [0_u64; 256];
     for start in memchr::memchr_iter(b'<', text.as_bytes()) {
+        let word = text.as_bytes()[start + 1..].first_chunk().map_or(1, |&word| u64::from_le_bytes(word));
+        let slot = &mut known[(word.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 56) as usize];
+        if *slot == word || word as u8 == b'/' {
+            continue;
+        }
         let name_at = |start: usize| {
             let rest = &text[start..];
             rest.split_at(
@@ -50,7 +68,12 @@ fn element_names(text: &str) -> FxHashSet<&str> {
         let name = match name_at(start + 1) {
             ("", _) => continue,
             (prefix, rest) if rest.starts_with(':') => name_at(start + prefix.len() + 2).0,
-            (name, _) => name,
+            (name, _) => {
+                if name.len() < 8 {
+                    *slot = word;
+                }
+                name
+            }
         };
         if names.insert(name) && names.len() == MAX_NAMES {
             break;
