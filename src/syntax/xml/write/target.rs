@@ -90,25 +90,35 @@ impl Target {
 
     /// Whether the schema takes `value` for this attribute of `element`.
     pub(super) fn takes_value(self, attribute: &Attribute, value: &str, element: &Element) -> bool {
-        let is_word =
-            || !value.is_empty() && !value.contains(char::is_whitespace) && !value.starts_with("//");
         attribute.values.meaning(value).is_some()
             && match (attribute.name, &attribute.values) {
                 _ if !self.is_current() => true,
                 ("xsi:type", _) => is_literal(value, &element.text),
-                ("xml:id", _) => is_name(value),
-                ("prefix" | "vocab" | "style" | "meta" | "qualify", Values::Text) => !value.is_empty(),
-                (_, Values::Text) => is_word(),
+                ("xml:id" | "prefix", _) => is_name(value),
+                ("vocab", _) => is_plain_uri(value),
+                ("style" | "meta" | "qualify", Values::Text) => value.split(' ').all(is_word),
+                (_, Values::Text) => is_word(value),
                 (_, Values::Count | Values::Positive) => value.parse::<i32>().is_ok(),
                 _ => value.split_once(':').is_none_or(|(prefix, rest)| {
                     let is_absolute =
                         prefix.len() > 1 && rest.starts_with("//") && !rest.contains(['%', '[', ']']);
-                    is_word()
+                    is_word(value)
                         && (prefix.is_empty() || is_name(prefix))
                         && (!rest.starts_with("//") || is_absolute && rest.matches('#').count() < 2)
                 }),
             }
     }
+}
+
+/// Whether `text` is a CURIE, with or without a prefix.
+fn is_word(text: &str) -> bool {
+    !text.is_empty() && !text.contains(char::is_whitespace) && !text.starts_with("//")
+}
+
+fn is_plain_uri(text: &str) -> bool {
+    let is_scheme = |scheme: &str| !scheme.is_empty() && scheme.chars().all(|c| c.is_ascii_alphabetic());
+    let rest = text.split_once(':').filter(|(scheme, _)| is_scheme(scheme)).map_or(text, |(_, rest)| rest);
+    rest.chars().all(|c| c.is_ascii_alphanumeric() || "/.-_~#".contains(c)) && rest.matches('#').count() < 2
 }
 
 fn is_name(text: &str) -> bool {
@@ -137,7 +147,7 @@ pub(super) fn is_literal(name: &str, text: &str) -> bool {
     };
     match name.strip_prefix("xs:").unwrap_or_default() {
         "string" | "normalizedString" | "token" => true,
-        "anyURI" => text.chars().all(|c| c.is_ascii_alphanumeric() || ":/.-_~#".contains(c)),
+        "anyURI" => is_plain_uri(text),
         "boolean" => matches!(text, "true" | "false" | "0" | "1"),
         "integer" | "long" => within(i64::MIN, i64::MAX),
         "int" => within(i32::MIN.into(), i32::MAX.into()),
