@@ -76,7 +76,7 @@ const CODES: &[(&str, Level, &str, &str)] = &[
     ("unknown-code", Warning, "An `eca: allow(...)` comment names no warning.",
         "use the code that the warning shows in brackets"),
     ("unsupported", Warning, "Valid RuleML has no executable meaning.",
-        "it can be converted to ruleml and json; to run the rest, use --skip-unsupported"),
+        "it can be converted to ruleml and json; `query`, `replay`, `run` and `convert` take --skip-unsupported"),
     ("cyclic-keyref", Error, "A `keyref` would make an element contain itself.",
         "refer to an element that does not lead back to this one"),
     ("dangling-keyref", Warning, "A `keyref` names no key of the document.",

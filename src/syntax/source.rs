@@ -81,7 +81,7 @@ impl Source {
     }
 }
 
-const SAVE_AS_UTF8: &str = "save the file as UTF-8; an XML declaration must name the encoding really used";
+const SAVE_AS_UTF8: &str = "save the file as UTF-8, and if it declares an encoding, declare that one";
 
 fn read_at_most(input: impl Read, expected: u64, limit: u64) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();

@@ -268,7 +268,7 @@ impl Heap {
         a == b || a.is_pointer() && a.tag() == b.tag() && self.compare(a, b).is_eq()
     }
 
-    /// The standard order: variables, numbers, atoms, strings, compound terms.
+    /// The standard order: variables, numbers, strings, atoms, compound terms.
     pub(crate) fn compare(&mut self, mut a: Cell, mut b: Cell) -> Ordering {
         let mut guard = Revisits::after(self.cells.len());
         let base = self.pending.len();
@@ -295,7 +295,7 @@ impl Heap {
         let rank = |cell: Cell| match cell.tag() {
             tag::VAR | tag::TYPED => 0,
             tag::INT | tag::BOXED => 1,
-            tag::TEXT => 2 + u8::from(cell.is_string()),
+            tag::TEXT => 2 + u8::from(cell.is_atom()),
             _ => 4,
         };
         if rank(a) != rank(b) {
@@ -474,7 +474,7 @@ mod tests {
     #[test]
     fn terms_follow_the_standard_order() {
         let mut heap = Heap::default();
-        let cell = heap.load_term(&term("t(_, -3, 1.0, 1, 1.5, a, b, \"a\", z(a), [a], f(a, a), f(a, b))"));
+        let cell = heap.load_term(&term("t(_, -3, 1.0, 1, 1.5, \"b\", a, b, z(a), [a], f(a, a), f(a, b))"));
         let ordered = heap.args(cell).to_vec();
         for (i, &a) in ordered.iter().enumerate() {
             for (j, &b) in ordered.iter().enumerate() {

@@ -192,6 +192,8 @@ pub(super) struct Clues<'a> {
     pub schemas: &'a str,
     /// Whether a trial reads only a part of the document.
     pub is_long: bool,
+    /// Whether the document's start has only elements that a grammar knows.
+    pub has_only: &'a dyn Fn(&Grammar) -> bool,
 }
 
 /// A dialect as a document uses it.
@@ -221,6 +223,8 @@ impl Dialect {
             let choice = Choice { name, grammar: dialect.grammar()? };
             let faults = match candidates.len() {
                 1 => 0,
+                // Another version's leniency must not excuse a fault in the one that the document names.
+                _ if dialect.version(clues).is_some() && (clues.has_only)(choice.grammar) => 0,
                 _ if choice.grammar.has_root(root) => trial(
                     choice,
                     clues.is_long && namespace != RULEML_0_9 && dialect.version(clues).is_none(),

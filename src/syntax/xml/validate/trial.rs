@@ -18,6 +18,7 @@ pub(super) fn choose(text: &str, root: roxmltree::Node<'_, '_>) -> Result<Choice
         root: root.tag_name().name(),
         schemas: &schemas(head, root),
         is_long: head.len() < text.len(),
+        has_only: &|grammar| names_in(head).iter().all(|name| grammar.name_id(name).is_some()),
     };
     // The piece in which the head breaks off is lost, so pieces must be much smaller than it.
     let piece_bytes = if clues.is_long { PIECE_BYTES / 8 } else { PIECE_BYTES };
