@@ -197,13 +197,20 @@ impl Output {
     /// Prints the answers to `goal`, or `false`.
     pub(super) fn answer(&self, engine: &mut Engine, goal: &Term, file: &str) -> Result<Outcome, Error> {
         let mut outcome = Outcome::No;
-        engine.query_each(goal, file, |answer| {
+        let undefined = engine.query_each(goal, file, |answer| {
             outcome = Outcome::Yes;
             self.line(answer);
             ControlFlow::Continue(())
         })?;
         if outcome == Outcome::No {
-            self.line("false");
+            self.line(if undefined.is_empty() { "false" } else { "undefined" });
+        }
+        const SHOWN: usize = 10;
+        for answer in undefined.iter().take(SHOWN).filter(|answer| answer.bindings().next().is_some()) {
+            self.log(format_args!("note: undefined for {answer}"));
+        }
+        if undefined.len() > SHOWN {
+            self.log(format_args!("note: undefined for {} more", undefined.len() - SHOWN));
         }
         engine.settle().map(|()| outcome)
     }

@@ -41,7 +41,7 @@ impl fmt::Display for Answer {
 }
 
 impl Engine {
-    /// The distinct answers to `goal`, once the rules have settled. Its updates commit when it ends.
+    /// The distinct true answers to `goal`, once the rules have settled. Its updates commit when it ends.
     pub fn query(&mut self, goal: &Term) -> Result<Vec<Answer>, Error> {
         let mut answers = Vec::new();
         self.query_each(goal, "goal", |answer| {
@@ -52,12 +52,13 @@ impl Engine {
     }
 
     /// Gives `sink` each distinct answer to `goal`, which was written in `file`, as it is found.
+    /// Returns those that are only undefined.
     pub(crate) fn query_each(
         &mut self,
         goal: &Term,
         file: &str,
         mut sink: impl FnMut(Answer) -> ControlFlow<()>,
-    ) -> Result<(), Error> {
+    ) -> Result<Vec<Answer>, Error> {
         self.settle()?;
         let origin = Origin { file: file.into(), at: goal.at };
         let (packed, mut names) = Packed::lower(goal, Role::Program);
@@ -72,18 +73,25 @@ impl Engine {
         let (mut seen, mut seen_bytes) = (FxHashSet::default(), 0);
         // Messages wait for the commit, and the answers that come after one wait with it.
         let (mut held, mut scanned) = (Vec::new(), before);
-        let outcome = machine.all(goal, |machine| {
+        let answer = |values: &Packed| Answer {
+            bindings: names.iter().map(|(name, _)| name.clone()).zip(values.to_term().into_items()).collect(),
+        };
+        let (mut undefined, mut seen_undefined) = (Vec::new(), FxHashSet::default());
+        let outcome = machine.all_but_false(goal, |machine, is_true| {
             let values = machine.heap.pack(values)?;
             if seen.contains(&values) {
                 return Ok(true);
             }
-            let terms = values.to_term().into_items();
+            if !is_true {
+                undefined.extend(seen_undefined.insert(values.clone()).then_some(values));
+                return Ok(true);
+            }
+            let answer = answer(&values);
             seen_bytes += values.bytes();
             seen.insert(values);
             if seen.len() % 1024 == 0 {
                 machine.check_budget(seen_bytes)?;
             }
-            let answer = Answer { bindings: names.iter().map(|(name, _)| name.clone()).zip(terms).collect() };
             if !held.is_empty() || machine.workspace.has_messages_since(scanned) {
                 held.push(answer);
                 return Ok(true);
@@ -97,6 +105,6 @@ impl Engine {
         }
         self.commit().into_iter().for_each(|problem| self.shared.notify(super::Notice::Problem(problem)));
         _ = held.into_iter().try_for_each(sink);
-        Ok(())
+        Ok(undefined.iter().filter(|values| !seen.contains(values)).map(answer).collect())
     }
 }

@@ -93,6 +93,11 @@ impl StoredClause {
         self.term.args(self.head_in(&self.term, self.term.root()))
     }
 
+    /// Whether it bears on what calls what, or on what is tabled.
+    pub(crate) fn shapes_calls(&self) -> bool {
+        self.is_rule || self.functor == super::TABLED
+    }
+
     /// The modules that hold this clause, innermost first.
     pub(crate) fn modules(&self) -> impl Iterator<Item = &ModuleId> {
         std::iter::successors(self.scope.as_deref(), |scope| scope.parent.as_deref()).map(|scope| &scope.id)

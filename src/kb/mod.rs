@@ -28,7 +28,10 @@ use shape::Shape;
 pub(crate) use shared::{Head, Snapshot};
 pub(crate) use workspace::{Change, Delta, Message, Savepoint, Workspace};
 
-use crate::term::Functor;
+use crate::term::{Functor, known};
+
+/// `'$tabled'(Name, Arity)`: what `:- table` has declared.
+pub(crate) const TABLED: Functor = Functor::new(known::TABLED, 2);
 
 type Map<K, V> = imbl::GenericHashMap<K, V, FxBuildHasher, imbl::shared_ptr::DefaultSharedPtr>;
 
@@ -41,6 +44,7 @@ pub(crate) struct Kb {
     modules: Map<ModuleId, ClauseList>,
     /// No clause's `order` is further from zero.
     last_order: i64,
+    rules_stamp: u64,
     checked: Option<Checked>,
 }
 
@@ -82,6 +86,11 @@ impl Kb {
         self.predicate(functor).map_or(0, |predicate| predicate.stamp)
     }
 
+    /// Changes whenever a rule or a table declaration does, and so the call graph may.
+    pub(crate) fn rules_stamp(&self) -> u64 {
+        self.rules_stamp
+    }
+
     pub(crate) fn clauses(&self, functor: Functor) -> ClauseList {
         self.predicate(functor).map(|predicate| predicate.clauses.clone()).unwrap_or_default()
     }
@@ -120,6 +129,9 @@ impl Kb {
             self.insert(&change.clause)
         } else {
             self.remove(&change.clause)
+        }
+        if change.clause.shapes_calls() {
+            self.rules_stamp = new_stamp();
         }
         if let Some(checked) = &mut self.checked
             && checked.watch.watches(change.clause.functor)

@@ -23,6 +23,7 @@ pub(super) const FAIL: Pc = 0;
 pub(super) const SOLVED: Pc = 1;
 pub(super) const EXHAUSTED: Pc = 2;
 pub(super) const RESUME: Pc = 3;
+pub(super) const ANSWER: Pc = 5;
 
 /// A variable inside a term that is matched or built.
 #[derive(Clone, Copy, Debug)]
@@ -43,6 +44,8 @@ pub(super) enum Test {
     NotUnifiable,
     Var,
     NonVar,
+    /// Whether a table is being evaluated.
+    Tabling,
 }
 
 /// A *template* is a term whose `VAR` cells name a register to read and whose `TYPED` cells name one to set.
@@ -140,6 +143,12 @@ pub(super) enum Instr {
         from: Register,
     },
     Fail,
+    /// A negated goal has a solution: cuts and fails, unless that solution is only undefined.
+    Refute {
+        from: Register,
+    },
+    /// `Trust` for a negation that holds, or is undefined if one of its goal's solutions was.
+    Affirm,
 
     Evaluate {
         to: Register,
@@ -182,6 +191,8 @@ pub(super) enum Instr {
     Exhausted,
     /// Takes the next alternative of the newest resumable choice.
     Resume,
+    /// Adds an answer to the table that the frame names, and fails.
+    Answer,
 }
 
 pub(super) struct SwitchTable {
@@ -202,8 +213,17 @@ pub(super) struct Code {
 
 impl Default for Code {
     fn default() -> Self {
+        // Never runs. It tells how many slots the frame of `Answer` has.
+        let before_answer = Instr::CallLocal { target: FAIL, live: 2 };
         Self {
-            instrs: vec![Instr::Fail, Instr::Solved, Instr::Exhausted, Instr::Resume],
+            instrs: vec![
+                Instr::Fail,
+                Instr::Solved,
+                Instr::Exhausted,
+                Instr::Resume,
+                before_answer,
+                Instr::Answer,
+            ],
             templates: Vec::new(),
             switches: Vec::new(),
             links: Links::default(),
@@ -243,6 +263,15 @@ impl Code {
     pub(super) fn owner(&self, pc: Pc) -> Option<&Clause> {
         let after = self.owners.partition_point(|&(start, _)| start <= pc);
         self.owners[..after].last()?.1.as_ref()
+    }
+
+    /// Whether the clause that goes on at `continuation` has yet to cut.
+    pub(super) fn cuts_after(&self, continuation: Pc) -> bool {
+        let ends = |instr: &&Instr| {
+            matches!(instr, Instr::Proceed | Instr::Execute { .. } | Instr::Jump { .. } | Instr::Answer)
+        };
+        let mut rest = self.instrs[continuation as usize..].iter().take_while(|instr| !ends(instr));
+        rest.any(|instr| matches!(instr, Instr::Cut { .. } | Instr::Refute { .. }))
     }
 
     /// How many slots of its frame are in use by the call that returns to `continuation`.

@@ -73,7 +73,8 @@ impl Machine {
         let Some(&choice) = self.choices.last() else { return };
         let (base, trail) = (choice.heap as usize, choice.trail as usize);
         let young = |machine: &Self| machine.heap.cells.len() - base + machine.heap.trail.len() - trail;
-        let has_many_symbols = self.heap.held_bytes() > FIRST_SYMBOL_RELEASE.max(self.release_at);
+        let has_many_symbols = !self.tables.is_evaluating()
+            && self.heap.held_bytes() > FIRST_SYMBOL_RELEASE.max(self.release_at);
         if young(self) < self.collect_at && !has_many_symbols {
             return;
         }

@@ -216,9 +216,7 @@ impl Unfolding<'_> {
                 this.goal(then, monotone);
                 true
             }),
-            _ => match library::public(functor)
-                .filter(|it| it.is_extensible || self.kb.predicate(functor).is_none())
-            {
+            _ => match library::effective(self.kb, functor) {
                 Some(entry) => {
                     uses.iter_mut().for_each(|(_, seedable)| *seedable = false);
                     self.library_call(goal, functor, &args, entry);

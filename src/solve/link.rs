@@ -8,7 +8,7 @@ use super::compile::compile_predicate;
 use super::fault::{Cause, Fault, Faulty};
 use super::library::{self, Args, Definition, Native};
 use super::machine::FUEL;
-use crate::kb::{Clause, Pattern};
+use crate::kb::{Clause, Pattern, StoredClause};
 use crate::term::{Block, Cell, Functor, Packed, Symbol, Term, known};
 
 /// A predicate with more clauses is called through the indexes of the knowledge base.
@@ -23,6 +23,9 @@ enum Target {
     Code(Pc),
     Native(Native),
     Stored,
+    Tabled,
+    /// `'$negate_tabled'(Goal)`.
+    NegateTabled,
     /// `call/N`.
     Call,
     /// `'$call'(Goal, Level)`, in which a cut goes back to `Level`.
@@ -48,6 +51,7 @@ pub(super) struct Links {
     by_name: FxHashMap<(Functor, bool), u32>,
     /// The links that have been looked up in the present knowledge base.
     trusted: Vec<u32>,
+    changes: u64,
 }
 
 impl Links {
@@ -65,14 +69,28 @@ impl Links {
         })
     }
 
-    /// To be called when the clauses of `functor` change.
-    pub(super) fn doubt(&mut self, functor: Functor) {
-        if let Some(&link) = self.by_name.get(&(functor, false)) {
+    /// Grows whenever the knowledge base may have changed.
+    pub(super) fn changes(&self) -> u64 {
+        self.changes
+    }
+
+    /// To be called when `changed` is added or removed. A rule may close a cycle, and so change how others are called.
+    pub(super) fn doubt(&mut self, changed: &StoredClause) {
+        self.changes += 1;
+        if changed.shapes_calls() {
+            self.doubt_all();
+        } else if let Some(&link) = self.by_name.get(&(changed.functor, false)) {
             self.all[link as usize].target = Target::Doubted;
         }
     }
 
+    /// The clock and the outside world may have changed.
+    pub(super) fn note_new_query(&mut self) {
+        self.changes += 1;
+    }
+
     pub(super) fn doubt_all(&mut self) {
+        self.changes += 1;
         for link in self.trusted.drain(..) {
             self.all[link as usize].target = Target::Doubted;
         }
@@ -128,6 +146,8 @@ impl Machine {
             let (goal, level) = match target {
                 Target::Code(entry) => return Ok(entry),
                 Target::Stored => return self.call_stored(functor),
+                Target::Tabled => return self.call_tabled(functor),
+                Target::NegateTabled => return self.negate_tabled(self.registers[0]),
                 Target::Native(native) => return self.call_native(native, functor),
                 Target::Doubted => {
                     let target = self.look_up(link)?;
@@ -217,6 +237,9 @@ impl Machine {
             .predicate(functor)
             .filter(|_| !in_library && !library::is_extensible(functor))
         {
+            Some(_) if functor != super::OCCURS && self.tables.is_tabled(self.workspace.kb(), functor) => {
+                return Ok(Target::Tabled);
+            }
             Some(predicate) => match compiled {
                 Some((stamp, _)) if stamp == predicate.stamp => (Vec::new(), stamp),
                 // Occurrences must be seen as clauses, because a match remembers those that it used.
@@ -237,6 +260,7 @@ impl Machine {
                 Some(Definition::Call) => return Ok(Target::Call),
                 Some(Definition::CallCutting) => return Ok(Target::CallCutting),
                 Some(Definition::CallStored) => return Ok(Target::CallStored),
+                Some(Definition::NegateTabled) => return Ok(Target::NegateTabled),
                 Some(Definition::Control) => return Ok(Target::Code(FAIL)),
             },
         };

@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 use super::code::{Code, EXHAUSTED, FAIL, Pc, REGISTERS, SOLVED};
 use super::fault::{Cause, Fault, Faulty};
 use super::stored::Resumer;
+use super::tabling::{Delay, Tables};
 use super::{Host, indicator};
 use crate::kb::{Clause, Scope, Workspace};
 use crate::term::{Cell, Heap, Packed, Schedule, SymbolId, Timestamp, with_stack};
@@ -32,12 +33,15 @@ pub(super) struct Choice {
     pub continuation: Pc,
     pub frame: u32,
     pub is_catch: bool,
+    /// For a negation: its goal has had an undefined solution.
+    pub is_doubted: bool,
     pub heap: u32,
     pub trail: u32,
     pub frames: u32,
     pub saved: u32,
     pub resumers: u32,
     pub used: u32,
+    pub delays: u32,
 }
 
 /// The bounds on one query or firing.
@@ -63,6 +67,9 @@ pub(crate) struct Machine {
     pub tracks_use: bool,
 
     pub(super) code: Code,
+    pub(super) tables: Tables,
+    /// What the present proof has taken on trust. A solution with any is undefined.
+    pub(super) delays: Vec<Delay>,
     pub(super) registers: Box<[Cell; REGISTERS]>,
     pub(super) frames: Vec<Cell>,
     pub(super) frame: usize,
@@ -101,6 +108,8 @@ pub(crate) struct Search {
     barrier: usize,
     goal: Option<Cell>,
     bags: usize,
+    /// Whether solutions that are only undefined count.
+    takes_undefined: bool,
 }
 
 impl Machine {
@@ -120,6 +129,8 @@ impl Machine {
             used: Vec::new(),
             tracks_use: false,
             code: Code::default(),
+            tables: Tables::default(),
+            delays: Vec::new(),
             registers,
             frames: vec![Cell::int(0); 1024],
             frame: 0,
@@ -167,8 +178,12 @@ impl Machine {
         }
         self.collect_at = super::collect::FIRST_COLLECTION;
         if self.code.instrs.len() + self.code.templates.len() + 16 * self.code.links.len() > MAX_IDLE_CODE {
-            self.code = Code::default();
+            (self.code, self.tables) = Default::default();
         }
+        if self.tables.bytes() > self.budget.memory / 4 {
+            self.tables = Tables::default();
+        }
+        self.code.links.note_new_query();
     }
 
     pub(crate) fn open(&mut self, goal: Cell) -> Search {
@@ -177,7 +192,12 @@ impl Machine {
         }
         self.nesting += 1;
         self.push_choice(0, EXHAUSTED);
-        Search { barrier: self.choices.len() - 1, goal: Some(goal), bags: self.bags.len() }
+        Search {
+            barrier: self.choices.len() - 1,
+            goal: Some(goal),
+            bags: self.bags.len(),
+            takes_undefined: false,
+        }
     }
 
     /// Binds the goal's variables to its next solution. After `false` or a fault, the search can only be closed.
@@ -194,10 +214,15 @@ impl Machine {
             loop {
                 match start.and_then(|pc| self.run(pc)) {
                     Err(fault) => start = Ok(self.unwind_to_catch(fault, search.barrier)?),
+                    Ok(true) if !search.takes_undefined && self.is_undefined(search) => start = Ok(FAIL),
                     solved => return solved,
                 }
             }
         })
+    }
+
+    fn is_undefined(&self, search: &Search) -> bool {
+        self.delays.len() > self.choices[search.barrier].delays as usize
     }
 
     /// Ends a search and undoes its bindings. Its updates stay.
@@ -212,6 +237,7 @@ impl Machine {
         (self.frame, self.continuation) = (frame as usize, continuation);
         self.cut_to(search.barrier);
         self.bags.truncate(search.bags);
+        self.tables.abandon(search.barrier);
         self.nesting -= 1;
     }
 
@@ -229,10 +255,19 @@ impl Machine {
         goal: Cell,
         mut visit: impl FnMut(&mut Self) -> Faulty<bool>,
     ) -> Faulty<bool> {
-        let mut search = self.open(goal);
+        self.all_but_false(goal, |machine, is_true| if is_true { visit(machine) } else { Ok(true) })
+    }
+
+    /// As `all`, with the undefined solutions too. `visit` is told whether each is true.
+    pub(crate) fn all_but_false(
+        &mut self,
+        goal: Cell,
+        mut visit: impl FnMut(&mut Self, bool) -> Faulty<bool>,
+    ) -> Faulty<bool> {
+        let mut search = Search { takes_undefined: true, ..self.open(goal) };
         let outcome = loop {
             match self.next(&mut search) {
-                Ok(true) => match visit(self) {
+                Ok(true) => match visit(self, !self.is_undefined(&search)) {
                     Ok(true) => {}
                     stopped => break stopped,
                 },
@@ -266,12 +301,14 @@ impl Machine {
             continuation: self.continuation,
             frame: self.frame as u32,
             is_catch: false,
+            is_doubted: false,
             heap: self.heap.cells.len() as u32,
             trail: self.heap.trail.len() as u32,
             frames: self.frames_top() as u32,
             saved: self.saved.len() as u32,
             resumers: self.resumers.len() as u32,
             used: self.used.len() as u32,
+            delays: self.delays.len() as u32,
         });
         self.saved.extend(self.registers[..usize::from(arity)].iter().copied());
     }
@@ -283,6 +320,7 @@ impl Machine {
         self.heap.unwind(choice.trail as usize);
         self.heap.cells.truncate(choice.heap as usize);
         self.used.truncate(choice.used as usize);
+        self.delays.truncate(choice.delays as usize);
         for (register, &saved) in self.registers.iter_mut().zip(&self.saved[choice.saved as usize..]) {
             *register = saved;
         }
@@ -319,6 +357,8 @@ impl Machine {
             + self.choices.len() * size_of::<Choice>()
             + self.resumers.len() * size_of::<Resumer>()
             + self.heap.held_bytes()
+            + self.tables.bytes()
+            + size_of_val(self.delays.as_slice())
             + self.workspace.savepoint().entries.saturating_sub(self.updates_before) * UPDATE_BYTES;
         let limit = self.budget.memory.min(usize::try_from(16_u64 << 30).unwrap_or(usize::MAX));
         if bytes.saturating_add(more_bytes) > limit {

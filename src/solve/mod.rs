@@ -14,6 +14,7 @@ mod load;
 mod machine;
 mod run;
 mod stored;
+mod tabling;
 #[cfg(test)]
 mod tests;
 mod update;

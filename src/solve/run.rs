@@ -7,6 +7,7 @@ use super::arithmetic::{Binary, evaluate};
 use super::code::{FAIL, Instr, Operand, Pc, Register, Test};
 use super::fault::Faulty;
 use super::machine::FRAME_HEADER;
+use super::tabling::Delay;
 use crate::term::{Block, Cell, Number, tag};
 
 impl Machine {
@@ -92,6 +93,22 @@ impl Machine {
                 }
                 Instr::Cut { from } => self.cut_to(self.get(from).small() as usize),
                 Instr::Fail => pc = self.backtrack(),
+                Instr::Refute { from } => {
+                    let level = self.get(from).small() as usize;
+                    match self
+                        .choices
+                        .get_mut(level)
+                        .filter(|choice| (choice.delays as usize) < self.delays.len())
+                    {
+                        Some(choice) => choice.is_doubted = true,
+                        None => self.cut_to(level),
+                    }
+                    pc = self.backtrack();
+                }
+                Instr::Affirm => {
+                    self.delays.extend(self.choices[self.cut_level].is_doubted.then_some(Delay::Undefined));
+                    self.cut_to(self.cut_level);
+                }
 
                 Instr::Evaluate { to, from } => {
                     let value = attempt!(self.evaluate(from));
@@ -119,6 +136,10 @@ impl Machine {
 
                 Instr::Solved => return Ok(true),
                 Instr::Exhausted => return Ok(false),
+                Instr::Answer => {
+                    attempt!(self.record_answer());
+                    pc = self.backtrack();
+                }
                 Instr::Resume => pc = attempt!(self.resume()),
             }
         }
@@ -135,7 +156,7 @@ impl Machine {
     }
 
     #[inline(always)]
-    fn allocate(&mut self, slots: u16) {
+    pub(super) fn allocate(&mut self, slots: u16) {
         let frame = self.frames_top();
         let end = frame + FRAME_HEADER + usize::from(slots);
         if end > self.frames.len() {
@@ -264,6 +285,7 @@ impl Machine {
             Test::NotEqual | Test::NotIdentical | Test::NotUnifiable => a != b,
             Test::Var => false,
             Test::NonVar => true,
+            Test::Tabling => self.tables.is_evaluating(),
         })
     }
 
@@ -281,6 +303,7 @@ impl Machine {
             Test::NotUnifiable => !heap.unifiable(a, b),
             Test::Var => a.is_var(),
             Test::NonVar => !a.is_var(),
+            Test::Tabling => self.tables.is_evaluating(),
         })
     }
 }

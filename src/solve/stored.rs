@@ -8,6 +8,7 @@ use super::compile::compile_clause;
 use super::fault::Faulty;
 use super::library::Args;
 use super::link::too_large;
+use super::tabling::Reading;
 use super::{Machine, OCCURS};
 use crate::kb::{Clause, ClauseList, Cursor, StoredClause};
 use crate::term::{Block, Cell, Functor, Heap};
@@ -15,6 +16,9 @@ use crate::term::{Block, Cell, Functor, Heap};
 pub(super) enum Resumer {
     Clauses(Candidates),
     Items(Box<dyn Items>),
+    /// A table that is being evaluated.
+    Generator,
+    Answers(Reading),
     /// Lent to the code that is resuming it.
     Running,
 }
@@ -119,7 +123,8 @@ impl Machine {
     }
 
     fn focused(&mut self, functor: Functor) -> Option<Cursor> {
-        let focus = self.focus.as_ref().filter(|focus| focus.functor == functor)?;
+        let focus =
+            self.focus.as_ref().filter(|focus| focus.functor == functor && !self.tables.is_evaluating())?;
         let mark = self.heap.mark();
         let matches = match_fact(&mut self.heap, &self.registers[..functor.arity()], focus);
         self.heap.restore(mark);
@@ -160,7 +165,12 @@ impl Machine {
             self.check_budget(0)?;
         }
         let level = self.cut_level;
-        let Some(Resumer::Clauses(candidates)) = self.resumers.last_mut() else { return self.resume_items() };
+        let candidates = match self.resumers.last_mut() {
+            Some(Resumer::Clauses(candidates)) => candidates,
+            Some(Resumer::Answers(_)) => return Ok(self.resume_reading()),
+            Some(Resumer::Generator) => return self.resume_generator(),
+            _ => return self.resume_items(),
+        };
         let mut next = FAIL;
         if let Some(clause) = candidates.cursor.peek() {
             // A consumed occurrence takes part in no later solution, so it leaves the logical update view.

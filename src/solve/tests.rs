@@ -2,6 +2,7 @@
 
 mod control;
 mod library;
+mod tabling;
 mod temporal;
 mod updates;
 
@@ -69,7 +70,11 @@ impl Session {
         let values =
             machine.heap.new_list(&shown.iter().map(|&(_, home)| Cell::var(home)).collect::<Vec<_>>());
         let mut answers = Vec::new();
-        let outcome = machine.all(root, |machine| {
+        let outcome = machine.all_but_false(root, |machine, is_true| {
+            if !is_true {
+                answers.push("undefined".into());
+                return Ok(true);
+            }
             let values = machine.heap.pack(values)?.to_term();
             let bindings = shown.iter().zip(values.as_list().unwrap()).map(|((name, _), value)| {
                 let mut text = format!("{name} = ");

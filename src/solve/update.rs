@@ -49,7 +49,7 @@ impl Machine {
                 None => sequence,
             });
         }
-        self.code.links.doubt(clause.functor);
+        self.code.links.doubt(&clause);
         self.workspace.add(clause, first);
         Ok(())
     }
@@ -78,7 +78,7 @@ impl Machine {
 
     /// Tells whether the clause was there.
     pub(crate) fn remove_clause(&mut self, clause: Clause) -> bool {
-        self.code.links.doubt(clause.functor);
+        self.code.links.doubt(&clause);
         self.workspace.remove(clause)
     }
 
@@ -113,7 +113,7 @@ impl Machine {
     /// Takes back the updates and messages since `savepoint`.
     pub(crate) fn undo(&mut self, savepoint: Savepoint) {
         self.workspace.undo(savepoint, |clause| {
-            self.code.links.doubt(clause.functor);
+            self.code.links.doubt(clause);
             // Terms read from the clause may still be on the heap.
             self.heap.hold_all(&clause.term);
         });

@@ -16,6 +16,7 @@ pub(super) enum Goal {
     Level(Cell),
     Mark(Cell, u8),
     Cut(Cell),
+    Refute(Cell),
     Fail,
 }
 
@@ -116,12 +117,8 @@ impl Source {
         }
     }
 
-    /// The alternatives of a `Goal::Local`, in order.
+    /// The alternatives of a disjunction or conditional, in order.
     pub(super) fn branches(&self, construct: Cell) -> Vec<Branch> {
-        if let &[negated] = self.args(construct) {
-            let fails = Branch { condition: Some(negated), body: Cell::atom(known::FAIL) };
-            return vec![fails, Branch { condition: None, body: Cell::TRUE }];
-        }
         let branch = |goal| match self.args_of(goal, known::IF) {
             Some([condition, body]) => Branch { condition: Some(condition), body },
             None => Branch { condition: None, body: goal },
@@ -152,7 +149,11 @@ impl Source {
                 [construct, self.cut].into_iter().for_each(within)
             }
             Goal::Unify(a, b) | Goal::Is(a, b) | Goal::Test(_, a, b) => [a, b].into_iter().for_each(within),
-            Goal::Local(term) | Goal::Level(term) | Goal::Mark(term, _) | Goal::Cut(term) => within(term),
+            Goal::Local(term)
+            | Goal::Level(term)
+            | Goal::Mark(term, _)
+            | Goal::Cut(term)
+            | Goal::Refute(term) => within(term),
             Goal::Fail => {}
         }
     }

@@ -19,9 +19,9 @@ pub(super) use dispatch::compile_predicate;
 use goals::{Branch, Goal, Source};
 use sequence::Sequence;
 
-use super::code::{Code, Instr, Pc};
+use super::code::{Code, Instr, Pc, Test};
 use crate::kb::Clause;
-use crate::term::{Block, Cell};
+use crate::term::{Block, Cell, Functor, known};
 
 /// A clause has more variables at once than there are registers.
 pub(super) struct TooLarge;
@@ -58,8 +58,11 @@ fn compile_local(
     local: &Local,
     locals: &mut Vec<Local>,
 ) -> Result<(), TooLarge> {
-    let branches = source.branches(local.construct);
     let arity = u16::try_from(local.parameters.len()).map_err(|_| TooLarge)?;
+    if let &[negated] = source.args(local.construct) {
+        return compile_negation(code, source, local, negated, arity, locals);
+    }
+    let branches = source.branches(local.construct);
     for (number, &Branch { condition, body }) in (1..).zip(&branches) {
         let mut goals = condition.map_or_else(Vec::new, |condition| source.condition_goals(condition));
         // Tests bind nothing and leave the arguments in place, so they can choose a branch without a choice point.
@@ -82,5 +85,33 @@ fn compile_local(
         }
     }
     code.emit(Instr::Fail);
+    Ok(())
+}
+
+/// While a table is being evaluated, the negated goal may be waiting for it, and the library must see to that.
+fn compile_negation(
+    code: &mut Code,
+    source: &mut Source,
+    local: &Local,
+    negated: Cell,
+    arity: u16,
+    locals: &mut Vec<Local>,
+) -> Result<(), TooLarge> {
+    let mut goals = source.condition_goals(negated);
+    if !source.in_library && goals.iter().any(|goal| matches!(goal, Goal::Call(..) | Goal::Local(_))) {
+        let tabled = [
+            Goal::Test(Test::Tabling, Cell::NIL, Cell::NIL),
+            Goal::Internal(Functor::new(known::NEGATE, 1), vec![negated]),
+        ];
+        for exit in Sequence::compile(code, source, &local.parameters, &tabled, 1, locals)? {
+            code.patch(exit, code.here());
+        }
+    }
+    let (choice, level) = (code.emit(Instr::Try { arity, otherwise: 0 }), source.new_variable());
+    goals.insert(0, Goal::Mark(level, 1));
+    goals.push(Goal::Refute(level));
+    Sequence::compile(code, source, &local.parameters, &goals, 0, locals)?;
+    code.patch(choice, code.here());
+    code.instrs.extend([Instr::Affirm, Instr::Proceed]);
     Ok(())
 }

@@ -272,11 +272,13 @@ impl<'a> Sequence<'a> {
             Goal::Test(test @ (Test::Less | Test::LessOrEqual | Test::Equal | Test::NotEqual), a, b) => {
                 Instr::Test { test, a: self.expression(a, 0)?, b: self.expression(b, 0)?, otherwise: FAIL }
             }
+            Goal::Test(test @ Test::Tabling, ..) => Instr::Test { test, a: 0, b: 0, otherwise: FAIL },
             Goal::Test(test, a, b) => {
                 Instr::Test { test, a: self.value(a)?, b: self.value(b)?, otherwise: FAIL }
             }
             Goal::Level(level) => Instr::Level { to: self.place(level)? },
             Goal::Mark(level, below) => Instr::Mark { to: self.place(level)?, below },
+            Goal::Refute(level) => Instr::Refute { from: self.value(level)? },
             Goal::Cut(level) => Instr::Cut { from: self.value(level)? },
             Goal::Fail | Goal::Call(..) | Goal::Internal(..) | Goal::Local(_) => Instr::Fail,
         };

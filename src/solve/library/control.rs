@@ -23,6 +23,7 @@ pub(super) const NATIVES: Natives = &[
     (">=", 2, |m, &[a, b, ..]| m.test(Test::LessOrEqual, b, a)),
     ("=:=", 2, |m, &[a, b, ..]| m.test(Test::Equal, a, b)),
     ("=\\=", 2, |m, &[a, b, ..]| m.test(Test::NotEqual, a, b)),
+    ("$may_be_incomplete", 1, |m, &[goal, ..]| Ok(m.may_be_incomplete(goal))),
     ("$raise_flag", 1, raise_flag),
     ("throw", 1, throw),
     ("$rethrow", 0, |m, _| m.caught.take().map_or(Ok(false), Err)),
@@ -82,6 +83,7 @@ impl Machine {
         match (barrier..self.choices.len()).rfind(is_active) {
             Some(level) if matches!(fault.cause, Cause::Thrown(_)) => {
                 self.cut_to(level + 1);
+                self.tables.abandon(level + 1);
                 self.thrown = Some(fault);
                 Ok(self.backtrack())
             }

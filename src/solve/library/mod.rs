@@ -21,7 +21,7 @@ use rustc_hash::FxHashMap;
 use super::Machine;
 use super::fault::Faulty;
 use crate::ir::{self, StatementKind};
-use crate::kb::{Clause, StoredClause};
+use crate::kb::{Clause, Kb, StoredClause};
 use crate::syntax::text::Reader;
 use crate::term::{Cell, Functor, Packed, Role, Symbol, Term, known};
 
@@ -45,6 +45,7 @@ const FAMILIES: &[(Natives, &str)] = &[
     (&[], include_str!("algebra.eca")),
     (&[], include_str!("calculus.eca")),
     (&[], include_str!("published.eca")),
+    (&[], include_str!("tabling.eca")),
     (time::NATIVES, include_str!("time.eca")),
     (updates::NATIVES, include_str!("updates.eca")),
 ];
@@ -58,6 +59,7 @@ pub(super) enum Definition {
     CallCutting,
     /// `'$stored'(Goal)`, which tries the user's clauses alone.
     CallStored,
+    NegateTabled,
     /// The compiler and `call/1` deal with it themselves.
     Control,
 }
@@ -74,6 +76,9 @@ pub(crate) struct Entry {
     /// `reads`: the user's predicates that it calls.
     pub reads: Vec<(Symbol, usize)>,
     pub reads_clock: bool,
+    pub has_effects: bool,
+    /// `declarative`: it makes up no new value, so a recursion that calls it may still be tabled unasked.
+    pub is_declarative: bool,
     /// Its result may depend on any clause.
     pub reads_everything: bool,
     is_hidden: bool,
@@ -93,6 +98,7 @@ static LIBRARY: LazyLock<Library> = LazyLock::new(|| {
     }
     library.entry("$call", 2).definition = Definition::CallCutting;
     library.entry("$stored", 1).definition = Definition::CallStored;
+    library.entry("$negate_tabled", 1).definition = Definition::NegateTabled;
     for &(natives, rules) in FAMILIES {
         for &(name, arity, native) in natives {
             library.entry(name, arity).definition = Definition::Native(native);
@@ -119,6 +125,8 @@ impl Library {
             is_extensible: false,
             reads: Vec::new(),
             reads_clock: false,
+            has_effects: false,
+            is_declarative: false,
             reads_everything: false,
             is_hidden: name.starts_with('$'),
             _name: name,
@@ -152,6 +160,8 @@ impl Library {
             entry.is_hidden &= property != "exposed";
             entry.is_extensible |= property == "extensible";
             entry.reads.extend(more.iter().filter_map(Term::as_list).flatten().filter_map(indicator));
+            entry.has_effects |= property == "has_effects";
+            entry.is_declarative |= property == "declarative";
             entry.reads_clock |= property == "reads_clock";
             entry.reads_everything |= property == "reads_everything";
         }
@@ -165,6 +175,11 @@ pub(super) fn entry(functor: Functor) -> Option<&'static Entry> {
 /// The library's predicate, if rules may call it.
 pub(crate) fn public(functor: Functor) -> Option<&'static Entry> {
     entry(functor).filter(|entry| !entry.is_hidden)
+}
+
+/// The library's predicate, unless the user's clauses replace it.
+pub(super) fn effective(kb: &Kb, functor: Functor) -> Option<&'static Entry> {
+    public(functor).filter(|entry| entry.is_extensible || kb.predicate(functor).is_none())
 }
 
 pub(super) fn is_extensible(functor: Functor) -> bool {

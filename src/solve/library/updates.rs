@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Args, Natives};
 use crate::ir::Statement;
-use crate::kb::{Clause, ModuleId, Savepoint, Scope};
+use crate::kb::{Clause, ModuleId, Savepoint, Scope, TABLED};
 use crate::solve::arithmetic::Binary;
 use crate::solve::fault::{Fault, Faulty};
 use crate::solve::update::HISTORY;
@@ -39,7 +39,8 @@ pub(super) const NATIVES: Natives = &[
     ("emit", 1, emit),
     ("consume", 1, consume),
     ("consume", 2, consume_by_policy),
-    ("history", 1, history),
+    ("history", 1, |m, &[types, ..]| declare(m, HISTORY, types)),
+    ("table", 1, |m, &[predicates, ..]| declare(m, TABLED, predicates)),
     ("sendMessage", 2, send_message),
 ];
 
@@ -208,11 +209,11 @@ fn consume_by_policy(m: &mut Machine, args: &Args) -> Faulty<bool> {
     Ok(true)
 }
 
-/// `history(Name/Arity)`, or several in a list or between commas.
-fn history(m: &mut Machine, &[types, ..]: &Args) -> Faulty<bool> {
+/// Records `Name/Arity` as a fact of `property`, or several in a list or between commas.
+fn declare(m: &mut Machine, property: Functor, types: Cell) -> Faulty<bool> {
     for functor in m.indicators(types)? {
         let declared =
-            m.heap.new_compound(HISTORY.name, &[Cell::atom(functor.name), Cell::int(functor.arity.into())]);
+            m.heap.new_compound(property.name, &[Cell::atom(functor.name), Cell::int(functor.arity.into())]);
         if m.matching(declared)?.is_empty() {
             m.add_term(declared, None, false)?;
         }
