@@ -48,10 +48,11 @@ impl Key {
 
     /// Whether the engine calls the predicate, so that no call in a rule file shows how it is used.
     pub(super) fn is_called_by_engine(&self) -> bool {
-        const CALLED: [&str; 12] = [
+        const CALLED: [&str; 13] = [
             "eca",
             "integrity",
             "testcase",
+            "scenario",
             "occurs",
             "happens",
             "planned",

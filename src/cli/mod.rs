@@ -7,6 +7,7 @@ mod replay;
 #[cfg(feature = "daemon")]
 mod run;
 mod session;
+mod test;
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -24,6 +25,7 @@ enum Command {
     Replay(replay::Arguments),
     #[cfg(feature = "daemon")]
     Run(run::Arguments),
+    Test(test::Arguments),
 }
 
 const EXIT_CODES: &str = "Exit codes: 0 yes, 1 no (such as an invalid document), 2 could not run.";
@@ -60,6 +62,7 @@ pub fn run() -> ExitCode {
         Command::Replay(arguments) => replay::run(&arguments),
         #[cfg(feature = "daemon")]
         Command::Run(arguments) => run::run(&arguments),
+        Command::Test(arguments) => test::run(&arguments),
     };
     match result {
         Ok(Outcome::Yes) => ExitCode::SUCCESS,

@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::session::{Events, GOAL, Output, Rules, open_events, parse_goal, positive_span};
+use super::session::{GOAL, Output, Rules, open_events, parse_goal, positive_span};
 use super::{Failure, Outcome};
-use crate::{Diagnostic, Event, Receipt, Timestamp};
+use crate::{Diagnostic, Engine, Event, Receipt, Timestamp};
 
 /// Run the rules over recorded events, on a virtual clock
 #[derive(clap::Args)]
@@ -35,8 +35,10 @@ pub(super) struct Arguments {
     rules: Rules,
 }
 
+pub(super) type Feed = Box<dyn Iterator<Item = Result<Event, Diagnostic>>>;
+
 /// The events of several files by time. Ties go to the file named first.
-struct Merged(Vec<std::iter::Peekable<Events>>);
+struct Merged(Vec<std::iter::Peekable<Feed>>);
 
 impl Merged {
     /// The file whose line comes next. A bad line, or an event without a time, is taken as soon as it is reached.
@@ -53,36 +55,42 @@ impl Merged {
     }
 }
 
-pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
-    let Arguments { from, until, .. } = *arguments;
-    arguments.rules.share_input_with(&arguments.events)?;
-    let goal = arguments.goal.as_deref().map(parse_goal).transpose()?;
-    let files = arguments.events.iter().map(|path| open_events(path).map(Iterator::peekable));
-    let mut events = Merged(files.collect::<Result<_, _>>()?);
-    // Leading events without a time happen at the start, which the first one with a time sets.
-    let mut untimed = Vec::new();
-    while from.is_none()
-        && untimed.len() < 1 << 16
-        && events.earliest().is_some_and(|(_, time)| time.is_none())
-    {
-        untimed.extend(events.next());
+/// Events, and the time over which to deliver them.
+pub(super) struct Timeline {
+    /// Leading events without a time happen at the start, which the first one with a time sets.
+    untimed: Vec<Result<Event, Diagnostic>>,
+    first: Option<Timestamp>,
+    events: Merged,
+    from: Option<Timestamp>,
+    until: Option<Timestamp>,
+}
+
+impl Timeline {
+    pub(super) fn new(feeds: Vec<Feed>, from: Option<Timestamp>, until: Option<Timestamp>) -> Self {
+        let (mut events, mut untimed) =
+            (Merged(feeds.into_iter().map(Iterator::peekable).collect()), Vec::new());
+        while from.is_none()
+            && untimed.len() < 1 << 16
+            && events.earliest().is_some_and(|(_, time)| time.is_none())
+        {
+            untimed.extend(events.next());
+        }
+        Self { untimed, first: events.earliest().and_then(|(_, time)| time), events, from, until }
     }
-    let first = events.earliest().and_then(|(_, time)| time);
-    let start = match (from, first, until) {
-        (Some(from), _, Some(until)) if from > until => {
-            return Err(Failure::new("--from is later than --until"));
+
+    /// `None` if the end is a date and nothing tells how long before it to start.
+    pub(super) fn start(&self) -> Option<Timestamp> {
+        match (self.from, self.first, self.until) {
+            (Some(from), ..) => Some(from),
+            (None, Some(first), until) => Some(until.map_or(first, |until| first.min(until))),
+            (None, None, Some(until)) if until.is_date() => None,
+            (None, None, until) => Some(until.map_or(Timestamp::EPOCH, |until| until.min(Timestamp::EPOCH))),
         }
-        (Some(from), ..) => from,
-        (None, Some(first), until) => until.map_or(first, |until| first.min(until)),
-        (None, None, Some(until)) if until.is_date() => {
-            return Err(Failure::new("no event has a time, so say when to start with --from"));
-        }
-        (None, None, until) => until.map_or(Timestamp::EPOCH, |until| until.min(Timestamp::EPOCH)),
-    };
-    Output::with(false, |output| {
-        let mut options = arguments.rules.options(output, start)?;
-        (options.tick, options.describes_firings) = (arguments.tick, arguments.verbose);
-        let mut engine = arguments.rules.load(options)?;
+    }
+
+    /// Runs `engine` to the end. Returns notes on what was skipped.
+    pub(super) fn play(self, engine: &mut Engine) -> Result<Vec<String>, Failure> {
+        let Self { untimed, mut events, from, until, .. } = self;
         let (mut outside, mut unmatched) = (0, 0);
         for event in untimed.into_iter().chain(std::iter::from_fn(|| events.next())) {
             let event = event?;
@@ -95,14 +103,32 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
             }
         }
         engine.advance_to(until.unwrap_or(engine.now()))?;
-        for (count, what) in [
+        let skipped = [
             (outside, "events outside --from and --until"),
             (unmatched, "retractions of events that are not there"),
-        ] {
-            if count > 0 {
-                output.log(format_args!("note: skipped {what}: {count}"));
-            }
-        }
+        ];
+        let skipped = skipped.into_iter().filter(|&(count, _)| count > 0);
+        Ok(skipped.map(|(count, what)| format!("note: skipped {what}: {count}")).collect())
+    }
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
+    let Arguments { from, until, .. } = *arguments;
+    arguments.rules.share_input_with(&arguments.events)?;
+    let goal = arguments.goal.as_deref().map(parse_goal).transpose()?;
+    let feeds = arguments.events.iter().map(|path| open_events(path).map(|events| Box::new(events) as Feed));
+    let timeline = Timeline::new(feeds.collect::<Result<_, _>>()?, from, until);
+    if from.zip(until).is_some_and(|(from, until)| from > until) {
+        return Err(Failure::new("--from is later than --until"));
+    }
+    let start = timeline
+        .start()
+        .ok_or_else(|| Failure::new("no event has a time, so say when to start with --from"))?;
+    Output::with(false, |output| {
+        let mut options = arguments.rules.options(output, start)?;
+        (options.tick, options.describes_firings) = (arguments.tick, arguments.verbose);
+        let mut engine = arguments.rules.load(options)?;
+        timeline.play(&mut engine)?.iter().for_each(|note| output.log(note));
         let outcome = goal.map_or(Ok(Outcome::Yes), |goal| output.answer(&mut engine, &goal, GOAL))?;
         super::leave_to_the_system(engine);
         Ok(outcome)

@@ -51,6 +51,12 @@ pub(super) fn positive_span(text: &str) -> Result<Duration, String> {
 
 impl Rules {
     pub(super) fn options(&self, output: &Arc<Output>, start: Timestamp) -> Result<Options, Failure> {
+        let (mut options, output) = (self.limits(start)?, Arc::clone(output));
+        options.observe(move |notice| output.show(notice));
+        Ok(options)
+    }
+
+    pub(super) fn limits(&self, start: Timestamp) -> Result<Options, Failure> {
         let mut options = Options {
             start,
             memory: (self.memory as usize) << 20,
@@ -69,8 +75,6 @@ impl Rules {
                 hosts.try_for_each(|host| options.permissions.allow_net_host(host)).map_err(Failure::new)?;
             }
         }
-        let output = Arc::clone(output);
-        options.observe(move |notice| output.show(notice));
         Ok(options)
     }
 

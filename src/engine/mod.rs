@@ -6,6 +6,7 @@ mod intake;
 mod load;
 mod options;
 mod query;
+mod testing;
 #[cfg(test)]
 mod tests;
 mod world;
@@ -21,6 +22,7 @@ pub(crate) use intake::take_in;
 pub(crate) use load::Query;
 pub use options::{Message, Notice, Options};
 pub use query::Answer;
+pub(crate) use testing::is_test;
 pub(crate) use world::Shared;
 use world::World;
 
@@ -99,6 +101,9 @@ impl Engine {
         while let Some(job) = self.reactor.next_job() {
             let Ok(job) = job.map_err(|problem| runaway = Some(problem)) else { continue };
             let mut activity = fire(&mut self.machine, &job, policy);
+            if activity.responses > 0 {
+                self.machine.cover(&job.rule.clause);
+            }
             let delta = self.machine.workspace.take_delta();
             let problems =
                 self.reactor.finish(job, &activity, self.machine.workspace.kb(), &delta.changes, self.clock);

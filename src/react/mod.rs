@@ -20,7 +20,8 @@ use agenda::{Chain, Verdict, Wake};
 pub(crate) use attempt::{Activity, Policy};
 pub(crate) use fire::fire;
 pub use report::{Firing, FiringOutcome};
-use rule::{Rule, Trigger};
+pub(crate) use rule::Rule;
+use rule::Trigger;
 
 use crate::diagnostic::Diagnostic;
 use crate::kb::{Change, Clause, Kb, Patterns};

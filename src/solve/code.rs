@@ -115,6 +115,8 @@ pub(super) enum Instr {
         target: Pc,
     },
     Proceed,
+    /// Notes that the head of this clause has matched.
+    Cover,
 
     /// Jumps by the principal functor of an argument, or goes on if that is unbound.
     Switch {
@@ -209,6 +211,8 @@ pub(super) struct Code {
     pub entries: FxHashMap<usize, Pc>,
     /// The clause that the code from each place on belongs to, in order.
     pub owners: Vec<(Pc, Option<Clause>)>,
+    /// Set while the machine records which rules are used.
+    pub coverage: Option<super::coverage::Coverage>,
 }
 
 impl Default for Code {
@@ -229,6 +233,7 @@ impl Default for Code {
             links: Links::default(),
             entries: FxHashMap::default(),
             owners: Vec::new(),
+            coverage: None,
         }
     }
 }

@@ -178,7 +178,9 @@ impl Machine {
         }
         self.collect_at = super::collect::FIRST_COLLECTION;
         if self.code.instrs.len() + self.code.templates.len() + 16 * self.code.links.len() > MAX_IDLE_CODE {
+            let coverage = self.code.coverage.take();
             (self.code, self.tables) = Default::default();
+            self.code.coverage = coverage;
         }
         if self.tables.bytes() > self.budget.memory / 4 {
             self.tables = Tables::default();

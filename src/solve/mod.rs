@@ -5,6 +5,7 @@ mod arithmetic;
 mod code;
 mod collect;
 mod compile;
+mod coverage;
 mod fault;
 mod impact;
 mod integrity;

@@ -66,6 +66,7 @@ impl Machine {
                 Instr::CallLocal { target, .. } => (self.continuation, pc) = (pc, target),
                 Instr::Execute { link } => pc = attempt!(self.call_link(link, here)),
                 Instr::Jump { target } => pc = target,
+                Instr::Cover => self.cover_owner(here),
                 Instr::Proceed => pc = self.continuation,
 
                 Instr::Switch { from, on_list, table } => {

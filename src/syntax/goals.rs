@@ -82,6 +82,7 @@ pub(super) fn called_with(name: &str, arity: usize, index: usize) -> Option<usiz
         ("," | ";" | "->" | "*->" | "forall", 2, _)
         | ("\\+" | "not" | "once" | "ignore" | "assertion" | "derive", 1, _)
         | ("transaction", 1 | 2, 0)
+        | ("answers", 2, 0)
         | ("catch", 3, 0 | 2)
         | ("findall", 3 | 4, 1)
         | ("bagof" | "setof" | "aggregate" | "aggregate_all", 3, 1)

@@ -71,6 +71,7 @@ known! {
     ADD = "add",
     INTEGRITY = "integrity",
     TESTCASE = "testcase",
+    SCENARIO = "scenario",
     ASSUMING = "$assuming",
     XOR = "xor",
     OR_WORD = "or",

@@ -163,7 +163,22 @@ impl<'a> Scan<'a> {
                 fixture.iter().for_each(|it| with_stack(|| self.add(it, context.deferred(Owner::Other))));
                 self.guard(goals.as_list().unwrap_or_default(), body, context);
             }
+            (Some(known::SCENARIO), [_, steps]) if steps.as_list().is_some() => {
+                self.scenario(steps.as_list().unwrap_or_default(), body, context.deferred(Owner::Other))
+            }
             _ => self.derivation(id, args, body, context),
+        }
+    }
+
+    fn scenario(&mut self, steps: &[Term], body: Option<&Term>, context: Context) {
+        body.into_iter().for_each(|body| self.goal(body, context));
+        for step in steps {
+            self.variables.enter_branch();
+            match step.as_compound() {
+                Some(("given", [clauses])) => with_stack(|| self.add(clauses, context)),
+                Some(("holds", [goal]) | ("answers", [goal, _])) => self.goal(goal, context),
+                _ => {}
+            }
         }
     }
 

@@ -118,7 +118,7 @@ fn cannot_read(path: &Path, cause: &io::Error) -> Diagnostic {
 }
 
 /// The rule files below `folder`, in order. Hidden entries are skipped, and so are links to folders, which may loop.
-fn rule_files(folder: &Path, unreadable: &mut Vec<Diagnostic>) -> Vec<PathBuf> {
+pub(super) fn rule_files(folder: &Path, unreadable: &mut Vec<Diagnostic>) -> Vec<PathBuf> {
     let mut files = Vec::new();
     let mut folders = vec![folder.to_owned()];
     while let Some(folder) = folders.pop() {
@@ -154,6 +154,6 @@ impl Findings {
     }
 }
 
-fn counted(count: usize, noun: &str) -> String {
+pub(super) fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

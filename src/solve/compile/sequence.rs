@@ -86,6 +86,9 @@ impl<'a> Sequence<'a> {
             this.busy[usize::from(register)] = guards > 0;
             this.match_term(argument, register, 0)?;
         }
+        if this.code.coverage.is_some() {
+            this.emit(Instr::Cover);
+        }
         let mut exits = Vec::new();
         for (at, goal) in goals.iter().enumerate() {
             if is_call(goal) {

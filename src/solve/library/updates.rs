@@ -160,10 +160,17 @@ fn passes(m: &mut Machine, &[files, ..]: &Args) -> Faulty<bool> {
 /// Runs `test` with `clauses` added, and leaves no trace.
 fn assuming(m: &mut Machine, clauses: Cell, test: impl FnOnce(&mut Machine) -> Faulty<bool>) -> Faulty<bool> {
     let before = m.workspace.savepoint();
-    let id = Arc::new(Packed::data(&Term::atom("$assumed")));
-    let holds = add(m, id, clauses, None).and_then(|_| test(m));
+    let holds = m.assume(clauses).and_then(|()| test(m));
     m.undo(before);
     holds
+}
+
+impl Machine {
+    /// Adds the clauses that a test brings along.
+    pub(crate) fn assume(&mut self, clauses: Cell) -> Faulty<()> {
+        let id = Arc::new(Packed::data(&Term::atom("$assumed")));
+        add(self, id, self.heap.resolve(clauses), None).map(drop)
+    }
 }
 
 fn emit(m: &mut Machine, &[event, ..]: &Args) -> Faulty<bool> {
