@@ -2,6 +2,7 @@
 
 mod check;
 mod convert;
+mod prompt;
 mod query;
 mod replay;
 #[cfg(feature = "daemon")]

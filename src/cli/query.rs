@@ -1,17 +1,20 @@
 //! `eca query`
 
 use super::session::{GOAL, Output, Rules, parse_goal};
-use super::{Failure, Outcome};
+use super::{Failure, Outcome, prompt};
 use crate::engine::Query;
 use crate::{Engine, Timestamp};
 
-/// Answer a goal, or the documents' own queries
+/// Answer a goal, or the documents' own queries; with neither, read goals at a prompt
 #[derive(clap::Args)]
 #[command(after_help = "Example: eca query samples/bank/bank.eca --goal 'balance(Who, Amount)'")]
 pub(super) struct Arguments {
     /// The goal, in ECA-LP text
     #[arg(long, short, allow_hyphen_values = true)]
     goal: Option<String>,
+    /// Print a proof under each answer, or the nearest miss if there is none
+    #[arg(long)]
+    explain: bool,
     #[command(flatten)]
     rules: Rules,
 }
@@ -22,7 +25,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         let mut engine = Engine::new(arguments.rules.options(output, Timestamp::now())?);
         let (mut outcomes, mut last) = (Vec::new(), Vec::new());
         let mut ask = |engine: &mut Engine, query: &Query| {
-            output.answer(engine, &query.goal, &query.file).map(|outcome| outcomes.push(outcome))
+            output
+                .answer(engine, &query.goal, &query.file, arguments.explain)
+                .map(|outcome| outcomes.push(outcome))
         };
         for file in &arguments.rules.files {
             last.extend(engine.load_file_asking(file, if goal.is_none() { Some(&mut ask) } else { None })?);
@@ -30,13 +35,15 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         last.extend(goal.map(|goal| Query { goal, file: GOAL.into() }));
         engine.run_bare_actions()?;
         last.iter().try_for_each(|query| ask(&mut engine, query))?;
-        super::leave_to_the_system(engine);
-        match outcomes.as_slice() {
-            [] => {
-                Err(Failure::new("nothing to answer: the documents have no query, so give one with --goal"))
+        let outcome = match outcomes.as_slice() {
+            [] if arguments.rules.files.iter().any(|file| file.as_os_str() == "-") => {
+                Err(prompt::nothing_to_answer())
             }
+            [] => prompt::run(&mut engine, output, arguments.explain),
             all if all.contains(&Outcome::No) => Ok(Outcome::No),
             _ => Ok(Outcome::Yes),
-        }
+        };
+        super::leave_to_the_system(engine);
+        outcome
     })
 }

@@ -25,6 +25,9 @@ pub(super) struct Arguments {
     /// A goal to answer at the end
     #[arg(long, short, allow_hyphen_values = true)]
     goal: Option<String>,
+    /// Print a proof under each answer, or the nearest miss if there is none
+    #[arg(long, requires = "goal")]
+    explain: bool,
     /// How often rules without a schedule are tried
     #[arg(long, value_name = "SPAN", default_value = "1s", value_parser = positive_span)]
     tick: Duration,
@@ -129,7 +132,8 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         (options.tick, options.describes_firings) = (arguments.tick, arguments.verbose);
         let mut engine = arguments.rules.load(options)?;
         timeline.play(&mut engine)?.iter().for_each(|note| output.log(note));
-        let outcome = goal.map_or(Ok(Outcome::Yes), |goal| output.answer(&mut engine, &goal, GOAL))?;
+        let outcome =
+            goal.map_or(Ok(Outcome::Yes), |goal| output.answer(&mut engine, &goal, GOAL, arguments.explain))?;
         super::leave_to_the_system(engine);
         Ok(outcome)
     })

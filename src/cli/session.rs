@@ -177,6 +177,14 @@ impl Output {
         });
     }
 
+    /// Ends the line that a rule left open, and shows all that has been written.
+    pub(super) fn flush(&self) {
+        self.write(|results| {
+            let end = if std::mem::take(&mut results.is_mid_line) { "\n" } else { "" };
+            results.stream.write_all(end.as_bytes()).and_then(|()| results.stream.flush())
+        });
+    }
+
     pub(super) fn log(&self, line: impl std::fmt::Display) {
         self.write(|results| results.stream.flush());
         log(line);
@@ -198,17 +206,29 @@ impl Output {
         }
     }
 
-    /// Prints the answers to `goal`, or `false`.
-    pub(super) fn answer(&self, engine: &mut Engine, goal: &Term, file: &str) -> Result<Outcome, Error> {
+    /// Prints the answers to `goal`, or `false`, and under each line the reasons if it `explains`.
+    pub(super) fn answer(
+        &self,
+        engine: &mut Engine,
+        goal: &Term,
+        file: &str,
+        explains: bool,
+    ) -> Result<Outcome, Error> {
         let mut outcome = Outcome::No;
-        let undefined = engine.query_each(goal, file, |answer| {
+        let mut show = |answer: crate::Answer, proof: Vec<String>| {
             outcome = Outcome::Yes;
             self.line(answer);
+            proof.iter().for_each(|line| self.line(line));
             ControlFlow::Continue(())
-        })?;
+        };
+        let (undefined, miss) = match explains {
+            true => engine.explain_each(goal, file, show)?,
+            false => (engine.query_each(goal, file, |answer| show(answer, Vec::new()))?, Vec::new()),
+        };
         if outcome == Outcome::No {
             self.line(if undefined.is_empty() { "false" } else { "undefined" });
         }
+        miss.iter().for_each(|line| self.line(line));
         const SHOWN: usize = 10;
         for answer in undefined.iter().take(SHOWN).filter(|answer| answer.bindings().next().is_some()) {
             self.log(format_args!("note: undefined for {answer}"));

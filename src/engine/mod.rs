@@ -2,6 +2,7 @@
 
 mod check;
 mod error;
+mod explain;
 mod intake;
 mod load;
 mod options;
@@ -133,6 +134,23 @@ impl Engine {
         self.run_timers(|due| due <= time)?;
         self.clock = self.clock.max(time.spelled_as(self.clock));
         Ok(())
+    }
+
+    /// Moves the clock on without running the timers in between.
+    pub(crate) fn set_clock(&mut self, time: Timestamp) {
+        self.clock = self.clock.max(time);
+    }
+
+    /// The predicates that a goal can call, sorted, each as the start of a call: `name` or `name(`.
+    pub(crate) fn predicate_names(&self) -> Vec<String> {
+        let defined =
+            self.machine.workspace.kb().functors().into_iter().map(|it| (it.name.symbol(), it.arity()));
+        let named =
+            defined.chain(crate::solve::builtins()).filter(|(name, _)| name.starts_with(char::is_alphabetic));
+        let start =
+            |name: &str, arity| format!("{}{}", crate::Term::atom(name), if arity > 0 { "(" } else { "" });
+        let names: std::collections::BTreeSet<_> = named.map(|(name, arity)| start(&name, arity)).collect();
+        names.into_iter().collect()
     }
 
     /// Runs the rules that have only an action once, for a run in which no tick passes.

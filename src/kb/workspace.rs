@@ -81,6 +81,11 @@ pub(crate) struct Workspace {
 }
 
 impl Workspace {
+    /// A workspace that is never committed.
+    pub(crate) fn of(kb: Kb) -> Self {
+        Self { kb, ..Self::default() }
+    }
+
     /// A look that is not recorded as a read.
     #[inline]
     pub(crate) fn kb(&self) -> &Kb {

@@ -6,6 +6,7 @@ mod code;
 mod collect;
 mod compile;
 mod coverage;
+mod explain;
 mod fault;
 mod impact;
 mod integrity;
@@ -22,6 +23,7 @@ mod update;
 
 use std::time::Instant;
 
+pub(crate) use explain::{Explainer, Recording};
 pub(crate) use fault::{Cause, Fault, Faulty, brief};
 pub(crate) use impact::{Impact, Reach};
 pub(crate) use integrity::{GUARDS, Violation};

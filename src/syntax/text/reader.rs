@@ -226,6 +226,18 @@ fn ground(id: &Term) -> Result<(), Fault> {
     ir::id_fault(id).map_or(Ok(()), |(at, message)| Err(Fault::new("invalid-id", at, message)))
 }
 
+/// Where the first full stop in `text` ends.
+pub(crate) fn end_of_statement(text: &str) -> Option<usize> {
+    let mut lexer = Parser::new(text).lexer;
+    loop {
+        match lexer.token {
+            Token::End => return Some(text.len() - lexer.after().len()),
+            Token::Eof => return None,
+            _ => drop(lexer.advance()),
+        }
+    }
+}
+
 /// The one term in `text`, under the standard operators. A full stop after it is optional.
 pub(crate) fn parse_term(file: &Arc<str>, text: &str) -> Result<Term, Diagnostic> {
     let mut parser = Parser::new(text);
