@@ -3,7 +3,7 @@
 use super::session::{GOAL, Output, Rules, parse_goal};
 use super::{Failure, Outcome, prompt};
 use crate::engine::Query;
-use crate::{Engine, Timestamp};
+use crate::{Engine, Term, Timestamp};
 
 /// Answer a goal, or the documents' own queries; with neither, read goals at a prompt
 #[derive(clap::Args)]
@@ -15,6 +15,9 @@ pub(super) struct Arguments {
     /// Print a proof under each answer, or the nearest miss if there is none
     #[arg(long)]
     explain: bool,
+    /// See only the clauses of this module: a file's name as given, or the id of a group or update
+    #[arg(long, value_name = "ID")]
+    module: Option<String>,
     #[command(flatten)]
     rules: Rules,
 }
@@ -30,10 +33,19 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
                 .map(|outcome| outcomes.push(outcome))
         };
         for file in &arguments.rules.files {
-            last.extend(engine.load_file_asking(file, if goal.is_none() { Some(&mut ask) } else { None })?);
+            last.extend(engine.load_file_asking(
+                file,
+                if goal.is_none() && arguments.module.is_none() { Some(&mut ask) } else { None },
+            )?);
         }
         last.extend(goal.map(|goal| Query { goal, file: GOAL.into() }));
         engine.run_bare_actions()?;
+        if let Some(id) = &arguments.module {
+            let mut spellings = std::iter::once(Term::atom(id)).chain(id.parse().ok());
+            if !spellings.any(|id| engine.keep_only(&id)) {
+                return Err(Failure::new(format_args!("no clause belongs to a module {id}")));
+            }
+        }
         last.iter().try_for_each(|query| ask(&mut engine, query))?;
         let outcome = match outcomes.as_slice() {
             [] if arguments.rules.files.iter().any(|file| file.as_os_str() == "-") => {

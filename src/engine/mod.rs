@@ -5,6 +5,7 @@ mod error;
 mod explain;
 mod intake;
 mod load;
+mod module;
 mod options;
 mod query;
 mod testing;
@@ -33,7 +34,7 @@ use crate::react::{Activity, Policy, Reactor, fire};
 use crate::solve::{Budget, Machine};
 use crate::syntax::ReadError;
 use crate::syntax::events::Event;
-use crate::term::{Span, Timestamp};
+use crate::term::{Span, Term, Timestamp};
 
 /// A rule base and its events, on a virtual clock. The same calls always give the same outcome.
 ///
@@ -78,11 +79,15 @@ impl Shared {
     }
 }
 
+fn idle_reactor(options: &Options, start: Timestamp) -> Reactor {
+    let tick = Span::from_micros(Span::from_duration(options.tick).map_or(i64::MAX, Span::micros).max(1));
+    Reactor::new(start, tick, options.chain_budget)
+}
+
 impl Engine {
     /// An engine without rules.
     pub fn new(options: Options) -> Self {
-        let tick = Span::from_micros(Span::from_duration(options.tick).map_or(i64::MAX, Span::micros).max(1));
-        let (clock, reactor) = (options.start, Reactor::new(options.start, tick, options.chain_budget));
+        let (clock, reactor) = (options.start, idle_reactor(&options, options.start));
         let shared = Arc::new(Shared { options, folders: Default::default() });
         Self { machine: shared.machine(Arc::default(), false), reactor, shared, clock }
     }
@@ -147,8 +152,7 @@ impl Engine {
             self.machine.workspace.kb().functors().into_iter().map(|it| (it.name.symbol(), it.arity()));
         let named =
             defined.chain(crate::solve::builtins()).filter(|(name, _)| name.starts_with(char::is_alphabetic));
-        let start =
-            |name: &str, arity| format!("{}{}", crate::Term::atom(name), if arity > 0 { "(" } else { "" });
+        let start = |name: &str, arity| format!("{}{}", Term::atom(name), if arity > 0 { "(" } else { "" });
         let names: std::collections::BTreeSet<_> = named.map(|(name, arity)| start(&name, arity)).collect();
         names.into_iter().collect()
     }

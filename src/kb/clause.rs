@@ -95,7 +95,7 @@ impl StoredClause {
 
     /// Whether it bears on what calls what, or on what is tabled.
     pub(crate) fn shapes_calls(&self) -> bool {
-        self.is_rule || self.functor == super::TABLED
+        self.is_rule || self.functor == super::TABLED || self.functor == super::OVERRIDES
     }
 
     /// The modules that hold this clause, innermost first.

@@ -82,6 +82,17 @@ impl ClauseList {
         matches!(self, Self::Empty)
     }
 
+    /// Whether one is a clone of the other, and neither has changed since.
+    pub(crate) fn is_same(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Empty, Self::Empty) => true,
+            (Self::One(a), Self::One(b)) => Arc::ptr_eq(a, b),
+            (Self::Few(a), Self::Few(b)) => Arc::ptr_eq(a, b),
+            (Self::Many(a), Self::Many(b)) => Arc::ptr_eq(a, b),
+            _ => false,
+        }
+    }
+
     pub(crate) fn get(&self, order: i64) -> Option<&Clause> {
         let chunk = match self {
             Self::Empty => return None,

@@ -32,6 +32,10 @@ use crate::term::{Functor, known};
 
 /// `'$tabled'(Name, Arity)`: what `:- table` has declared.
 pub(crate) const TABLED: Functor = Functor::new(known::TABLED, 2);
+/// `overrides(Higher, Lower)`: a priority between modules.
+pub(crate) const OVERRIDES: Functor = Functor::new(known::OVERRIDES, 2);
+/// Strong negation.
+pub(crate) const NEG: Functor = Functor::new(known::NEG, 1);
 
 type Map<K, V> = imbl::GenericHashMap<K, V, FxBuildHasher, imbl::shared_ptr::DefaultSharedPtr>;
 
@@ -45,6 +49,7 @@ pub(crate) struct Kb {
     /// No clause's `order` is further from zero.
     last_order: i64,
     rules_stamp: u64,
+    has_priorities: bool,
     checked: Option<Checked>,
 }
 
@@ -91,6 +96,25 @@ impl Kb {
         self.rules_stamp
     }
 
+    /// Whether `overrides/2` has clauses.
+    #[inline]
+    pub(crate) fn has_priorities(&self) -> bool {
+        self.has_priorities
+    }
+
+    /// A knowledge base of some of this one's `clauses`, and the declarations that belong to no module.
+    pub(crate) fn with_only(&self, clauses: &ClauseList) -> Self {
+        let mut kb = Self { last_order: self.last_order, rules_stamp: new_stamp(), ..Self::default() };
+        clauses.iter().for_each(|clause| kb.apply(&Change { clause: Arc::clone(clause), added: true }));
+        for (&functor, predicate) in &self.predicates {
+            let is_shared = predicate.clauses.iter().next().is_some_and(|clause| clause.scope.is_none());
+            if is_shared && functor.name.symbol().starts_with('$') {
+                kb.predicates.entry(functor).or_insert_with(|| Arc::clone(predicate));
+            }
+        }
+        kb
+    }
+
     pub(crate) fn clauses(&self, functor: Functor) -> ClauseList {
         self.predicate(functor).map(|predicate| predicate.clauses.clone()).unwrap_or_default()
     }
@@ -132,6 +156,7 @@ impl Kb {
         }
         if change.clause.shapes_calls() {
             self.rules_stamp = new_stamp();
+            self.has_priorities = self.predicates.contains_key(&OVERRIDES);
         }
         if let Some(checked) = &mut self.checked
             && checked.watch.watches(change.clause.functor)

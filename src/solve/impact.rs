@@ -11,7 +11,7 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::{cuts, library};
-use crate::kb::{Change, Kb, Pattern, StoredClause};
+use crate::kb::{Change, Kb, NEG, OVERRIDES, Pattern, StoredClause};
 use crate::term::{Block, Cell, Functor, Heap, Packed, known, with_stack};
 
 /// After this many literals the rest of the rules are summarised instead of unfolded.
@@ -67,6 +67,8 @@ impl Impact {
         };
         unfolding.body(goal, true);
         let seedable: Vec<bool> = variables.iter().map(|&variable| unfolding.is_seedable(variable)).collect();
+        // The first priority calls for a new analysis.
+        unfolding.probe(Cell::TRUE, OVERRIDES, false, true);
         unfolding.summarise();
         let mut impact = unfolding.impact;
         for probe in &mut impact.probes {
@@ -101,7 +103,7 @@ impl Impact {
 
     /// Whether adding or removing `clause`, if it matches a pattern at all, calls for a new analysis.
     pub(crate) fn is_outdated_by(clause: &StoredClause) -> bool {
-        !clause.is_ground_fact || library::public(clause.functor).is_some()
+        !clause.is_ground_fact || clause.functor == OVERRIDES || library::public(clause.functor).is_some()
     }
 
     /// The instances that a change to a ground fact may have affected.
@@ -274,6 +276,13 @@ impl Unfolding<'_> {
     }
 
     fn stored_call(&mut self, goal: Cell, functor: Functor, monotone: bool, uses: &mut [(Cell, bool)]) {
+        self.to_summarise.extend(super::priority::deciders(self.kb, functor));
+        if functor == NEG && self.kb.has_priorities() {
+            // What it denies may have no clause that denies it yet.
+            let denied = self.heap.parts(self.heap.args(goal)[0]).map(|(denied, _)| denied);
+            self.impact.is_opaque |= denied.is_none();
+            self.to_summarise.extend(denied);
+        }
         let general =
             self.kb.predicate(functor).map(|predicate| predicate.general.clone()).unwrap_or_default();
         let is_summary = !self.summarised.is_empty();

@@ -77,7 +77,7 @@ impl Links {
     /// To be called when `changed` is added or removed. A rule may close a cycle, and so change how others are called.
     pub(super) fn doubt(&mut self, changed: &StoredClause) {
         self.changes += 1;
-        if changed.shapes_calls() {
+        if changed.shapes_calls() || changed.functor == crate::kb::NEG {
             self.doubt_all();
         } else if let Some(&link) = self.by_name.get(&(changed.functor, false)) {
             self.all[link as usize].target = Target::Doubted;
@@ -231,6 +231,7 @@ impl Machine {
 
     fn look_up(&mut self, link: u32) -> Faulty<Target> {
         let Link { functor, in_library, compiled, compilations, .. } = self.code.links.all[link as usize];
+        let is_contested = self.may_be_contested(functor);
         let (clauses, stamp): (Vec<Clause>, u64) = match self
             .workspace
             .kb()
@@ -240,6 +241,7 @@ impl Machine {
             Some(_) if functor != super::OCCURS && self.tables.is_tabled(self.workspace.kb(), functor) => {
                 return Ok(Target::Tabled);
             }
+            Some(_) if is_contested => return Ok(Target::Stored),
             Some(predicate) => match compiled {
                 Some((stamp, _)) if stamp == predicate.stamp => (Vec::new(), stamp),
                 // Occurrences must be seen as clauses, because a match remembers those that it used.

@@ -98,6 +98,8 @@ pub(crate) struct Machine {
     pub(super) collect_at: usize,
     pub(super) release_at: usize,
     pub(super) nesting: usize,
+    pub(super) views: super::view::Views,
+    pub(super) guarded: super::priority::Guarded,
     updates_before: usize,
 }
 
@@ -152,6 +154,8 @@ impl Machine {
             collect_at: super::collect::FIRST_COLLECTION,
             release_at: 0,
             nesting: 0,
+            views: Default::default(),
+            guarded: Default::default(),
             updates_before: 0,
         }
     }

@@ -14,12 +14,14 @@ mod library;
 mod link;
 mod load;
 mod machine;
+mod priority;
 mod run;
 mod stored;
 mod tabling;
 #[cfg(test)]
 mod tests;
 mod update;
+mod view;
 
 use std::time::Instant;
 

@@ -104,6 +104,11 @@ impl Machine {
             Some(cursor) => cursor,
             None => self.workspace.select(functor, &self.heap.cells, &self.registers[..arity]),
         };
+        let cursor = if self.workspace.kb().has_priorities() {
+            self.under_priorities(functor, cursor)?
+        } else {
+            cursor
+        };
         let mut filter = [Cell::var(0); 4];
         for (key, &arg) in filter.iter_mut().zip(&self.registers[..arity]) {
             *key = self.heap.principal(self.heap.resolve(arg));

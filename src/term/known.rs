@@ -77,6 +77,8 @@ known! {
     OR_WORD = "or",
     AND_WORD = "and",
     NEG = "neg",
+    OVERRIDES = "overrides",
+    UNOPPOSED = "$unopposed",
     OCCURS = "occurs",
     HAPPENS = "happens",
     EIS = "eis",

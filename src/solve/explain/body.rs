@@ -1,7 +1,9 @@
 //! Runs one clause body goal by goal, and keeps the goals of the branch that it is in.
 
+use std::rc::Rc;
+
 use super::{Explainer, State};
-use crate::kb::Clause;
+use crate::kb::{Clause, Kb, Workspace};
 use crate::solve::{Faulty, library};
 use crate::term::{Block, Cell, Packed, known, with_stack};
 
@@ -90,9 +92,28 @@ impl Explainer {
         way: &Way,
         observer: &mut dyn Observer,
     ) -> Faulty<Option<Flow>> {
+        let module = match (way, self.machine.heap.parts(goal)) {
+            (Way::Inner, Some((functor, &[id, _]))) if functor.name.symbol().as_str() == "in" => id,
+            _ => return self.run(goal, way, observer),
+        };
+        let view = Rc::new(self.machine.module_alone(module)?.unwrap_or_default());
+        let workspace = self.machine.replace_workspace(Workspace::of(Kb::clone(&view)));
+        let base = std::mem::replace(&mut self.base, view);
+        let flow = self.run(goal, way, observer);
+        self.machine.replace_workspace(workspace);
+        self.base = base;
+        flow
+    }
+
+    fn run(&mut self, goal: Cell, way: &Way, observer: &mut dyn Observer) -> Faulty<Option<Flow>> {
+        let guarded = match way {
+            Way::Clause(clause) if self.machine.is_contested(goal) => Some(self.machine.guarded(clause)?),
+            _ => None,
+        };
         let heap = &mut self.machine.heap;
         let (head, body) = match way {
             Way::Clause(clause) => {
+                let clause = guarded.as_ref().unwrap_or(clause);
                 let root = heap.load(&clause.term);
                 (clause.head_in(heap, root), clause.body_in(heap, root))
             }
@@ -123,7 +144,7 @@ fn wrapped(block: &impl Block, goal: Cell) -> Option<(Cell, Vec<Cell>)> {
         ("once" | "ignore" | "derive" | "transaction", &[inner])
         | ("transaction", &[inner, _])
         | ("catch", &[inner, _, _])
-        | ("^", &[_, inner]) => Some((inner, Vec::new())),
+        | ("^" | "in", &[_, inner]) => Some((inner, Vec::new())),
         _ => None,
     }
 }
@@ -189,6 +210,9 @@ impl<'o> Run<'o> {
     }
 
     fn after(&mut self, step: Step, then: Then<'_, 'o>) -> Faulty<Flow> {
+        if step.exit.args_of::<2>(step.exit.root(), known::UNOPPOSED).is_some() {
+            return then(self);
+        }
         self.steps.push(step);
         let flow = then(self);
         self.steps.pop();

@@ -8,11 +8,14 @@ use super::Explainer;
 use super::body::{Call, Flow, Observer, Step, Way};
 use super::proof::Claim;
 use super::text::{Lines, MAX_DEPTH, is_library, negated, place, source};
+use crate::kb::Clause;
 use crate::solve::{Faulty, brief, indicator};
-use crate::term::{Block, Packed, Term};
+use crate::term::{Block, Packed, Term, known};
 
 /// How many failed goals are looked into.
 const MAX_GOALS: usize = 500;
+/// How often a tabled predicate is followed into itself.
+const MAX_TABLED_DEPTH: usize = 6;
 /// How many failures of one clause body are compared.
 const MAX_FAILURES: usize = 100_000;
 /// How many clauses are compared with a goal that matches none.
@@ -31,13 +34,17 @@ enum Why {
     NoClause,
     /// Each attempt ends in a goal that has been looked into already.
     Circle,
+    /// A tabled goal far down. Every walk through the data fails, so a longer one is no nearer.
+    Wandering,
     Unexplored,
 }
 
 impl Why {
     /// Whether it ends in a cause, the goals that held on the way down, and the length of that way.
     fn progress(&self) -> (bool, usize, usize) {
-        let Self::Attempt(miss) = self else { return (!matches!(self, Self::Circle), 0, 0) };
+        let Self::Attempt(miss) = self else {
+            return (!matches!(self, Self::Circle | Self::Wandering), 0, 0);
+        };
         let (is_cause, held, depth) = miss.cause.progress();
         (is_cause, held + miss.held.len(), depth + 1)
     }
@@ -103,6 +110,13 @@ impl Explainer {
         if visits.path.len() >= MAX_DEPTH || visits.count > MAX_GOALS {
             return Ok(Why::Unexplored);
         }
+        let functor = |goal: &Packed| goal.parts(goal.root()).map(|(functor, _)| functor);
+        if let Some(own) = functor(&call.goal)
+            && visits.path.iter().filter(|goal| functor(goal) == Some(own)).count() >= MAX_TABLED_DEPTH
+            && self.machine.tables.is_tabled(&call.state, own)
+        {
+            return Ok(Why::Wandering);
+        }
         let ways = self.ways(call)?;
         visits.path.insert(call.goal.clone());
         let why = self.best_attempt(call, ways, visits);
@@ -145,6 +159,10 @@ impl Explainer {
     }
 
     fn write_culprit(&mut self, call: &Call, why: &Why, depth: usize, lines: &mut Lines) -> Faulty<()> {
+        if let Some((rival, conclusion)) = self.winning_rival(call)? {
+            lines.goal(depth, &conclusion, format_args!("OVERRIDES it: {}", source(&rival)));
+            return Ok(());
+        }
         if self.seeks_undefined {
             lines.goal(depth, &call.goal, "UNDEFINED: it rests on a circle through negation");
             return Ok(());
@@ -165,6 +183,23 @@ impl Explainer {
         Ok(())
     }
 
+    /// If `call` is the guard of a clause that has been overridden: the clause that won, and what it concludes.
+    fn winning_rival(&mut self, call: &Call) -> Faulty<Option<(Clause, Packed)>> {
+        self.within(&call.state, |Self { machine, .. }| {
+            let guard = machine.heap.load(&call.goal);
+            let Some([literal, modules]) = machine.heap.args_of(guard, known::UNOPPOSED) else {
+                return Ok(None);
+            };
+            for (rival, goal) in machine.rivals(literal, modules)? {
+                if !machine.all_but_false(goal, |_, _| Ok(false))? {
+                    let opposite = machine.opposite(literal);
+                    return Ok(Some((rival, machine.heap.pack(opposite)?)));
+                }
+            }
+            Ok(None)
+        })
+    }
+
     fn prove_first_solution(&mut self, call: &Call, depth: usize, lines: &mut Lines) -> Faulty<()> {
         struct First(Vec<Claim>);
         impl Observer for First {
@@ -177,7 +212,7 @@ impl Explainer {
         let mut first = First(Vec::new());
         self.within(&call.state, |this| {
             let goal = this.machine.heap.load(&call.goal);
-            let goal = this.machine.heap.new_compound(crate::term::known::CALL, &[goal]);
+            let goal = this.machine.heap.new_compound(known::CALL, &[goal]);
             this.attempt(goal, &Way::Inner, &mut first)
         })?;
         first.0.iter().try_for_each(|claim| self.prove(claim, depth, lines))

@@ -6,6 +6,7 @@ mod characters;
 mod control;
 mod format;
 mod lists;
+mod modules;
 mod output;
 mod solutions;
 mod spelling;
@@ -39,6 +40,7 @@ const FAMILIES: &[(Natives, &str)] = &[
     (characters::NATIVES, ""),
     (output::NATIVES, ""),
     (lists::NATIVES, include_str!("lists.eca")),
+    (modules::NATIVES, include_str!("modules.eca")),
     (solutions::NATIVES, include_str!("solutions.eca")),
     (terms::NATIVES, include_str!("terms.eca")),
     (text::NATIVES, include_str!("text.eca")),

@@ -2,8 +2,9 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::kb::{Kb, StoredClause, TABLED};
+use crate::kb::{Kb, OVERRIDES, StoredClause, TABLED};
 use crate::solve::library;
+use crate::solve::priority::deciders;
 use crate::term::{Block, Cell, Functor, known, with_stack};
 
 #[derive(Clone, Copy)]
@@ -148,8 +149,9 @@ impl Graph {
 
 /// Every predicate that `functor` can come to call, itself included, with its stamp.
 pub(super) fn dependencies(kb: &Kb, functor: Functor) -> Vec<(Functor, u64)> {
-    let (mut seen, mut pending) = (FxHashSet::from_iter([functor]), vec![functor]);
+    let (mut seen, mut pending) = (FxHashSet::from_iter([functor, OVERRIDES]), vec![functor, OVERRIDES]);
     while let Some(next) = pending.pop() {
+        pending.extend(deciders(kb, next).into_iter().filter(|&it| seen.insert(it)));
         pending.extend(
             Calls::of(kb, next).callees.into_iter().map(|(callee, _)| callee).filter(|&it| seen.insert(it)),
         );

@@ -206,7 +206,7 @@ impl Survey {
         if self.owns(&called) || is_attachment(goal) {
             return Ok(());
         }
-        if listed("cron/2 localTime/3 event/2 holdsInterval/23 strict/1", name, arity) {
+        if listed("cron/2 localTime/3 event/2 holdsInterval/23 strict/1 in/2", name, arity) {
             return Err((goal, format!("the built-in {name}/{arity}")));
         }
         if let ("every" | "interval" | "at", [time, ..]) = (name, args)
