@@ -148,7 +148,7 @@ impl Trial {
         for guard in guards {
             let outcome = self.timed(|Engine { machine, .. }| {
                 let before = machine.workspace.savepoint();
-                let added = machine.add_clause(guard.term.clone(), guard.scope.clone(), guard.at, false);
+                let added = machine.add_clause(guard.term.clone(), guard.scope.clone(), guard.at(), false);
                 let outcome = added.and_then(|()| machine.violation());
                 machine.undo(before);
                 outcome
@@ -157,13 +157,13 @@ impl Trial {
                 Ok(Some(Violation { instance, .. })) => {
                     let message = self.describe(&instance);
                     found.extend(
-                        message.map(|it| Diagnostic::warning("broken-constraint", file, guard.at, it)),
+                        message.map(|it| Diagnostic::warning("broken-constraint", file, guard.at(), it)),
                     );
                 }
                 // An error may come from an attachment that a real run would permit.
                 Err(fault) if !matches!(fault.cause, Cause::Error(_) | Cause::Thrown(_)) => {
                     let message = format!("this could not be tested: {fault}");
-                    found.push(Diagnostic::warning("unchecked-constraint", file, guard.at, message));
+                    found.push(Diagnostic::warning("unchecked-constraint", file, guard.at(), message));
                 }
                 _ => {}
             }

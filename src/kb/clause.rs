@@ -64,7 +64,9 @@ pub(crate) struct StoredClause {
     pub is_rule: bool,
     pub is_ground_fact: bool,
     pub scope: Option<Arc<Scope>>,
-    pub at: Position,
+    /// Narrow, so that a clause with its counts takes 80 bytes. A column past 65,535 counts as that.
+    line: u32,
+    column: u16,
 }
 
 impl StoredClause {
@@ -75,7 +77,16 @@ impl StoredClause {
         let (functor, _) = term.parts(head).ok_or_else(|| term.part_to_term(head))?;
         let is_rule = rule.is_some();
         let is_ground_fact = !is_rule && !term.has_variables();
-        Ok(Self { order: 0, functor, term, is_rule, is_ground_fact, scope, at })
+        Ok(Self {
+            order: 0,
+            functor,
+            term,
+            is_rule,
+            is_ground_fact,
+            scope,
+            line: at.line,
+            column: at.column.try_into().unwrap_or(u16::MAX),
+        })
     }
 
     /// The head of `root`, which is this clause's term in `block`.
@@ -103,8 +114,12 @@ impl StoredClause {
         std::iter::successors(self.scope.as_deref(), |scope| scope.parent.as_deref()).map(|scope| &scope.id)
     }
 
+    pub(crate) fn at(&self) -> Position {
+        Position::new(self.line, self.column.into())
+    }
+
     pub(crate) fn origin(&self) -> Option<Origin> {
         let file = self.scope.as_ref()?.file.clone()?;
-        Some(Origin { file, at: self.at })
+        Some(Origin { file, at: self.at() })
     }
 }

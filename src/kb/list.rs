@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use imbl::OrdMap;
+use smallvec::{SmallVec, smallvec};
 
 use super::Clause;
 
 const CHUNK: usize = 64;
 
-/// Sorted by `order`, and never empty.
-type Chunk = Arc<Vec<Clause>>;
+/// Sorted by `order`, and never empty. An index holds millions, so a pair takes one allocation of four words.
+pub(crate) type Chunk = triomphe::Arc<SmallVec<[Clause; 2]>>;
 
 #[derive(Clone, Default)]
 pub(crate) enum ClauseList {
@@ -36,22 +37,28 @@ fn search(chunk: &[Clause], order: i64) -> Result<usize, usize> {
 
 impl Chunks {
     fn insert(&mut self, clause: Clause) {
-        let Some((_, chunk)) = self.by_bound.get_prev_mut(&clause.order) else {
-            self.by_bound.insert(i64::MIN, Arc::new(vec![clause]));
+        // Most clauses go last, and the last chunk is much the quickest to find.
+        let last = self.by_bound.get_max().map(|&(bound, _)| bound).filter(|&bound| bound <= clause.order);
+        let chunk = match last {
+            Some(bound) => self.by_bound.get_mut(&bound),
+            None => self.by_bound.get_prev_mut(&clause.order).map(|(_, chunk)| chunk),
+        };
+        let Some(chunk) = chunk else {
+            self.by_bound.insert(i64::MIN, Chunk::new(smallvec![clause]));
             self.len += 1;
             return;
         };
         let Err(at) = search(chunk, clause.order) else { return };
         self.len += 1;
         if at == CHUNK {
-            self.by_bound.insert(clause.order, Arc::new(vec![clause]));
+            self.by_bound.insert(clause.order, Chunk::new(smallvec![clause]));
             return;
         }
-        let chunk = Arc::make_mut(chunk);
+        let chunk = Chunk::make_mut(chunk);
         chunk.insert(at, clause);
         if chunk.len() > CHUNK {
-            let upper = chunk.split_off(CHUNK / 2);
-            self.by_bound.insert(upper[0].order, Arc::new(upper));
+            let upper: SmallVec<[Clause; 2]> = chunk.drain(CHUNK / 2..).collect();
+            self.by_bound.insert(upper[0].order, Chunk::new(upper));
         }
     }
 
@@ -62,7 +69,7 @@ impl Chunks {
         if chunk.len() == 1 {
             self.by_bound.remove(&bound);
         } else {
-            Arc::make_mut(chunk).remove(at);
+            Chunk::make_mut(chunk).remove(at);
         }
     }
 }
@@ -87,7 +94,7 @@ impl ClauseList {
         match (self, other) {
             (Self::Empty, Self::Empty) => true,
             (Self::One(a), Self::One(b)) => Arc::ptr_eq(a, b),
-            (Self::Few(a), Self::Few(b)) => Arc::ptr_eq(a, b),
+            (Self::Few(a), Self::Few(b)) => Chunk::ptr_eq(a, b),
             (Self::Many(a), Self::Many(b)) => Arc::ptr_eq(a, b),
             _ => false,
         }
@@ -113,18 +120,20 @@ impl ClauseList {
             Self::Empty => *self = Self::One(clause),
             Self::One(only) if only.order == clause.order => {}
             Self::One(only) => {
-                let mut both = vec![Arc::clone(only), clause];
+                let mut both = SmallVec::from([Arc::clone(only), clause]);
                 both.sort_by_key(|clause| clause.order);
-                *self = Self::Few(Arc::new(both));
+                *self = Self::Few(Chunk::new(both));
             }
             Self::Few(chunk) if chunk.len() < CHUNK => {
                 if let Err(at) = search(chunk, clause.order) {
-                    Arc::make_mut(chunk).insert(at, clause);
+                    Chunk::make_mut(chunk).insert(at, clause);
                 }
             }
             Self::Few(chunk) => {
-                let mut chunks =
-                    Chunks { by_bound: OrdMap::unit(i64::MIN, std::mem::take(chunk)), len: CHUNK };
+                let mut chunks = Chunks {
+                    by_bound: OrdMap::unit(i64::MIN, std::mem::replace(chunk, Chunk::new(SmallVec::new()))),
+                    len: CHUNK,
+                };
                 chunks.insert(clause);
                 *self = Self::Many(Arc::new(chunks));
             }
@@ -139,7 +148,7 @@ impl ClauseList {
         match self {
             Self::Few(chunk) => {
                 if let Ok(at) = search(chunk, order) {
-                    Arc::make_mut(chunk).remove(at);
+                    Chunk::make_mut(chunk).remove(at);
                 }
             }
             Self::Many(chunks) => Arc::make_mut(chunks).remove(order),
@@ -198,7 +207,7 @@ impl Place {
         if let Some((chunks, unvisited)) = &mut self.rest
             && let Some((bound, chunk)) = chunks.by_bound.get_next(unvisited)
         {
-            (self.run, self.at) = (ClauseList::Few(Arc::clone(chunk)), 0);
+            (self.run, self.at) = (ClauseList::Few(Chunk::clone(chunk)), 0);
             *unvisited = bound + 1;
         }
     }
@@ -229,6 +238,13 @@ impl Cursor {
     pub(crate) fn advance(&mut self) {
         self.first.advance();
         self.settle();
+    }
+
+    /// All the clauses of a cursor that has not moved, if they are one chunk.
+    #[inline]
+    pub(crate) fn only_chunk(&self) -> Option<&Chunk> {
+        let ClauseList::Few(chunk) = &self.first.run else { return None };
+        (self.first.rest.is_none() && self.second.peek().is_none()).then_some(chunk)
     }
 
     #[inline(always)]

@@ -21,7 +21,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use rustc_hash::FxBuildHasher;
 
 pub(crate) use clause::{Clause, ModuleId, Origin, Scope, StoredClause};
-pub(crate) use list::{ClauseList, Cursor};
+pub(crate) use list::{Chunk, ClauseList, Cursor};
 pub(crate) use patterns::{Pattern, Patterns};
 pub(crate) use predicate::Predicate;
 use shape::Shape;
@@ -105,7 +105,9 @@ impl Kb {
     /// A knowledge base of some of this one's `clauses`, and the declarations that belong to no module.
     pub(crate) fn with_only(&self, clauses: &ClauseList) -> Self {
         let mut kb = Self { last_order: self.last_order, rules_stamp: new_stamp(), ..Self::default() };
-        clauses.iter().for_each(|clause| kb.apply(&Change { clause: Arc::clone(clause), added: true }));
+        clauses.iter().for_each(|clause| {
+            kb.apply(&Change { clause: Arc::clone(clause), added: true, in_transaction: false })
+        });
         for (&functor, predicate) in &self.predicates {
             let is_shared = predicate.clauses.iter().next().is_some_and(|clause| clause.scope.is_none());
             if is_shared && functor.name.symbol().starts_with('$') {

@@ -13,11 +13,13 @@ use crate::term::{Cell, Functor, Packed};
 pub(crate) struct Change {
     pub clause: Clause,
     pub added: bool,
+    /// `rollback(Id)` undoes only the changes that a transaction made.
+    pub(super) in_transaction: bool,
 }
 
 impl Change {
     fn inverse(&self) -> Self {
-        Self { clause: Arc::clone(&self.clause), added: !self.added }
+        Self { clause: Arc::clone(&self.clause), added: !self.added, in_transaction: false }
     }
 }
 
@@ -32,11 +34,7 @@ pub(crate) struct Delta {
 }
 
 enum Entry {
-    /// `rollback(Id)` undoes only the changes that a transaction made.
-    Changed {
-        change: Change,
-        in_transaction: bool,
-    },
+    Changed(Change),
     Sent(Box<Message>),
     /// `commit(Id)` or `rollback(Id)`: earlier changes under the id are settled.
     Settled(ModuleId),
@@ -75,6 +73,8 @@ impl Reads {
 pub(crate) struct Workspace {
     pub(super) kb: Kb,
     log: Vec<Entry>,
+    /// No savepoint lies beyond this many entries.
+    sealed: std::cell::Cell<usize>,
     depth: usize,
     /// Kept only while others may commit.
     pub(super) reads: Option<Reads>,
@@ -145,21 +145,26 @@ impl Workspace {
 
     pub(crate) fn add(&mut self, clause: StoredClause, first: bool) {
         let clause = self.kb.number(clause, first);
-        self.record(Change { clause, added: true });
+        self.record(Change { clause, added: true, in_transaction: false });
     }
 
     /// Tells whether the clause was there.
     pub(crate) fn remove(&mut self, clause: Clause) -> bool {
         let present = self.still_holds(&clause);
         if present {
-            self.record(Change { clause, added: false });
+            self.record(Change { clause, added: false, in_transaction: false });
         }
         present
     }
 
     fn record(&mut self, change: Change) {
         self.kb.apply(&change);
-        self.log.push(Entry::Changed { change, in_transaction: self.depth > 0 });
+        // Removing what was just added leaves no trace, so a loop that keeps a counter needs no memory.
+        let cancels = |entry: &mut Entry| matches!(entry, Entry::Changed(last) if last.added && last.clause.order == change.clause.order);
+        if self.log.len() > self.sealed.get() && self.log.pop_if(cancels).is_some() {
+            return;
+        }
+        self.log.push(Entry::Changed(Change { in_transaction: self.depth > 0, ..change }));
     }
 
     pub(crate) fn send(&mut self, message: Message) {
@@ -171,7 +176,13 @@ impl Workspace {
         self.kb.checked = Some(Checked { watch, changes: Arc::default() });
     }
 
+    /// How many updates and messages wait for the commit.
+    pub(crate) fn pending(&self) -> usize {
+        self.log.len()
+    }
+
     pub(crate) fn savepoint(&self) -> Savepoint {
+        self.sealed.set(self.log.len());
         Savepoint { entries: self.log.len(), depth: self.depth }
     }
 
@@ -190,7 +201,7 @@ impl Workspace {
     pub(crate) fn undo(&mut self, savepoint: Savepoint, mut undone: impl FnMut(&Clause)) {
         self.depth = savepoint.depth;
         for entry in self.log.drain(savepoint.entries.min(self.log.len())..).rev() {
-            if let Entry::Changed { change, .. } = entry {
+            if let Entry::Changed(change) = entry {
                 self.kb.apply(&change.inverse());
                 undone(&change.clause);
             }
@@ -199,7 +210,7 @@ impl Workspace {
 
     pub(crate) fn changes_since(&self, savepoint: Savepoint) -> impl Iterator<Item = &Change> {
         self.log.get(savepoint.entries..).into_iter().flatten().filter_map(|entry| match entry {
-            Entry::Changed { change, .. } => Some(change),
+            Entry::Changed(change) => Some(change),
             _ => None,
         })
     }
@@ -219,7 +230,7 @@ impl Workspace {
             self.log.iter().rev().take_while(|entry| !matches!(entry, Entry::Settled(it) if *it == id));
         let inverses: Vec<Change> = unsettled
             .filter_map(|entry| match entry {
-                Entry::Changed { change, in_transaction: true } => Some(change),
+                Entry::Changed(change) if change.in_transaction => Some(change),
                 _ => None,
             })
             .filter(|change| change.clause.modules().any(|module| *module == id))
@@ -237,14 +248,20 @@ impl Workspace {
     pub(crate) fn take_delta(&mut self) -> Delta {
         let mut delta = Delta::default();
         self.depth = 0;
-        for entry in self.log.drain(..) {
-            match entry {
-                Entry::Changed { change, .. } => delta.changes.push(change),
-                Entry::Sent(message) => delta.messages.push(*message),
-                Entry::Settled(_) => {}
+        self.sealed.set(0);
+        let sort = |entry| match entry {
+            Entry::Changed(change) => Some(change),
+            Entry::Sent(message) => {
+                delta.messages.push(*message);
+                None
             }
-        }
-        self.log.shrink_to(1024);
+            Entry::Settled(_) => None,
+        };
+        // A long log, as a load leaves, becomes the delta in place.
+        delta.changes = match self.log.capacity() {
+            0..=1024 => self.log.drain(..).filter_map(sort).collect(),
+            _ => std::mem::take(&mut self.log).into_iter().filter_map(sort).collect(),
+        };
         if delta.changes.iter().any(|change| change.added) && delta.changes.iter().any(|change| !change.added)
         {
             // The changes to one clause alternate, so an even number cancel, and an odd number equal the first.

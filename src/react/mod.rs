@@ -137,7 +137,7 @@ impl Reactor {
         let mut jobs: Vec<(Arc<Rule>, Wake)> = Vec::new();
         let mut problems = Vec::new();
         let mut added: Vec<Clause> = Vec::new();
-        for Change { clause, added: is_added } in
+        for Change { clause, added: is_added, .. } in
             changes.iter().filter(|change| Rule::is_rule(change.clause.functor))
         {
             if *is_added {

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::code::{Code, EXHAUSTED, FAIL, Pc, REGISTERS, SOLVED};
 use super::fault::{Cause, Fault, Faulty};
+use super::rows::RowCache;
 use super::stored::Resumer;
 use super::tabling::{Delay, Tables};
 use super::{Host, indicator};
@@ -68,6 +69,7 @@ pub(crate) struct Machine {
 
     pub(super) code: Code,
     pub(super) tables: Tables,
+    pub(super) rows: RowCache,
     /// What the present proof has taken on trust. A solution with any is undefined.
     pub(super) delays: Vec<Delay>,
     pub(super) registers: Box<[Cell; REGISTERS]>,
@@ -132,6 +134,7 @@ impl Machine {
             tracks_use: false,
             code: Code::default(),
             tables: Tables::default(),
+            rows: RowCache::default(),
             delays: Vec::new(),
             registers,
             frames: vec![Cell::int(0); 1024],
@@ -171,6 +174,7 @@ impl Machine {
         const KEPT: usize = 1 << 20;
         debug_assert!(self.choices.is_empty());
         self.heap.clear();
+        self.rows.clear();
         if self.heap.cells.capacity() + self.frames.len() + self.choices.capacity() > 4 * KEPT {
             self.frames.truncate(KEPT);
             self.frames.shrink_to_fit();
@@ -194,7 +198,7 @@ impl Machine {
 
     pub(crate) fn open(&mut self, goal: Cell) -> Search {
         if self.nesting == 0 {
-            self.updates_before = self.workspace.savepoint().entries;
+            self.updates_before = self.workspace.pending();
         }
         self.nesting += 1;
         self.push_choice(0, EXHAUSTED);
@@ -365,7 +369,7 @@ impl Machine {
             + self.heap.held_bytes()
             + self.tables.bytes()
             + size_of_val(self.delays.as_slice())
-            + self.workspace.savepoint().entries.saturating_sub(self.updates_before) * UPDATE_BYTES;
+            + self.workspace.pending().saturating_sub(self.updates_before) * UPDATE_BYTES;
         let limit = self.budget.memory.min(usize::try_from(16_u64 << 30).unwrap_or(usize::MAX));
         if bytes.saturating_add(more_bytes) > limit {
             Err(Fault::new(Cause::Memory { limit }))

@@ -15,6 +15,7 @@ mod link;
 mod load;
 mod machine;
 mod priority;
+mod rows;
 mod run;
 mod stored;
 mod tabling;

@@ -8,6 +8,7 @@ use super::compile::compile_clause;
 use super::fault::Faulty;
 use super::library::Args;
 use super::link::too_large;
+use super::rows::Rows;
 use super::tabling::Reading;
 use super::{Machine, OCCURS};
 use crate::kb::{Clause, ClauseList, Cursor, StoredClause};
@@ -15,6 +16,7 @@ use crate::term::{Block, Cell, Functor, Heap};
 
 pub(super) enum Resumer {
     Clauses(Candidates),
+    Rows(Rows),
     Items(Box<dyn Items>),
     /// A table that is being evaluated.
     Generator,
@@ -59,7 +61,7 @@ impl Candidates {
 fn match_fact(heap: &mut Heap, args: &[Cell], fact: &StoredClause) -> bool {
     let patterns = fact.args();
     if !patterns.iter().any(|pattern| pattern.is_pointer()) {
-        return args.iter().zip(patterns).all(|(&arg, &pattern)| heap.unify(arg, pattern));
+        return heap.unify_constants(args, patterns);
     }
     let base = heap.cells.len();
     heap.load_block(fact.term.cells());
@@ -109,6 +111,12 @@ impl Machine {
         } else {
             cursor
         };
+        if let Some(next) = (self.tables.is_evaluating() && functor != OCCURS)
+            .then(|| self.call_rows(&cursor, arity))
+            .flatten()
+        {
+            return Ok(next);
+        }
         let mut filter = [Cell::var(0); 4];
         for (key, &arg) in filter.iter_mut().zip(&self.registers[..arity]) {
             *key = self.heap.principal(self.heap.resolve(arg));
@@ -172,6 +180,7 @@ impl Machine {
         let level = self.cut_level;
         let candidates = match self.resumers.last_mut() {
             Some(Resumer::Clauses(candidates)) => candidates,
+            Some(Resumer::Rows(_)) => return Ok(self.resume_rows()),
             Some(Resumer::Answers(_)) => return Ok(self.resume_reading()),
             Some(Resumer::Generator) => return self.resume_generator(),
             _ => return self.resume_items(),

@@ -79,6 +79,7 @@ impl Machine {
     /// Tells whether the clause was there.
     pub(crate) fn remove_clause(&mut self, clause: Clause) -> bool {
         self.code.links.doubt(&clause);
+        self.heap.hold_all(&clause.term);
         self.workspace.remove(clause)
     }
 

@@ -219,6 +219,17 @@ impl Heap {
         }
     }
 
+    /// Unifies each of `terms` with the atomic cell at its place in `constants`.
+    #[inline(always)]
+    pub(crate) fn unify_constants(&mut self, terms: &[Cell], constants: &[Cell]) -> bool {
+        for (&term, &constant) in terms.iter().zip(constants) {
+            if !self.unify_resolved(self.resolve(term), constant) {
+                return false;
+            }
+        }
+        true
+    }
+
     fn unify_deep(&mut self, mut a: Cell, mut b: Cell) -> bool {
         let mut guard = Revisits::after(self.cells.len());
         let base = self.pending.len();

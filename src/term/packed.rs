@@ -4,6 +4,7 @@ use std::hash::{Hash, Hasher};
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
+use triomphe::Arc;
 
 use super::cell::{Block, Cell, Functor, Number, tag};
 use super::{Kind, Open, Symbol, SymbolId, Term, known, with_stack};
@@ -15,7 +16,27 @@ use super::{Kind, Open, Symbol, SymbolId, Term, known, with_stack};
 pub(crate) struct Packed {
     cells: Box<[Cell]>,
     /// Keeps the names in `cells` interned.
-    symbols: SmallVec<[Symbol; 2]>,
+    symbols: Held,
+}
+
+/// Some symbols in two words, since every stored fact has its own. One symbol is held twice.
+#[derive(Clone, Debug)]
+enum Held {
+    Pair([Symbol; 2]),
+    Other(Option<Arc<Vec<Symbol>>>),
+}
+
+impl<A: smallvec::Array<Item = Symbol>> From<SmallVec<A>> for Held {
+    fn from(mut symbols: SmallVec<A>) -> Self {
+        if symbols.len() > 2 {
+            return Self::Other(Some(Arc::new(symbols.into_iter().collect())));
+        }
+        match (symbols.pop(), symbols.pop()) {
+            (Some(a), Some(b)) => Self::Pair([a, b]),
+            (Some(only), None) => Self::Pair([only.clone(), only]),
+            (None, _) => Self::Other(None),
+        }
+    }
 }
 
 /// The named variables of a term and their addresses, in order of first appearance.
@@ -35,7 +56,10 @@ impl Packed {
             cells.iter().filter_map(|cell| cell.symbol_id()).filter(|id| !id.is_known()).collect();
         ids.sort_unstable();
         ids.dedup();
-        Self { cells: cells.into(), symbols: ids.into_iter().map(&mut symbol).collect() }
+        Self {
+            cells: cells.into(),
+            symbols: ids.into_iter().map(&mut symbol).collect::<SmallVec<[_; 2]>>().into(),
+        }
     }
 
     pub(crate) fn data(term: &Term) -> Self {
@@ -63,7 +87,11 @@ impl Packed {
     }
 
     pub(crate) fn symbols(&self) -> &[Symbol] {
-        &self.symbols
+        match &self.symbols {
+            Held::Pair(pair) => pair,
+            Held::Other(Some(all)) => all,
+            Held::Other(None) => &[],
+        }
     }
 
     /// Roughly the memory that the term takes.
@@ -142,9 +170,8 @@ impl Lowering {
         if self.symbols.spilled() {
             self.symbols.sort_unstable_by_key(Symbol::id);
             self.symbols.dedup();
-            self.symbols.shrink_to_fit();
         }
-        (Packed { cells: self.cells.as_slice().into(), symbols: self.symbols }, self.names)
+        (Packed { cells: self.cells.as_slice().into(), symbols: self.symbols.into() }, self.names)
     }
 
     fn hold(&mut self, symbol: &Symbol) -> SymbolId {

@@ -6,10 +6,11 @@
 use std::fmt;
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::ops::Deref;
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
 use parking_lot::Mutex;
+use triomphe::Arc;
 
 use super::known::{self, SymbolId};
 
@@ -85,7 +86,7 @@ impl Table {
     fn sweep(&mut self) {
         let Self { by_text, by_id, free, .. } = self;
         for slot in by_id.iter_mut() {
-            free.extend(slot.take_if(|symbol| Arc::strong_count(&symbol.0) == 1).map(|symbol| symbol.id()));
+            free.extend(slot.take_if(|symbol| symbol.0.is_unique()).map(|symbol| symbol.id()));
         }
         by_text.retain(|&mut (_, id)| by_id[id.0 as usize].is_some());
         self.sweep_at = (2 * by_text.len()).max(by_id.len()).max(FIRST_SWEEP);

@@ -3,7 +3,7 @@
 use hashbrown::HashTable;
 use rustc_hash::FxHashSet;
 
-use crate::term::{Cell, Heap};
+use crate::term::{Block, Cell, Heap};
 
 /// An answer is the values of the call's variables if they are all atomic, and otherwise a block whose root holds them.
 #[derive(Default)]
@@ -62,7 +62,12 @@ impl Answers {
             let root = heap.load_block(answer);
             return heap.unify(template, root);
         }
-        (template.address() + 1..).zip(answer).all(|(at, &value)| heap.unify(heap.cells[at], value))
+        for (at, &value) in (template.address() + 1..).zip(answer) {
+            if !heap.unify_resolved(heap.resolve(heap.cells[at]), value) {
+                return false;
+            }
+        }
+        true
     }
 
     /// These answers without the false ones. `truth` is asked of the conditional ones, and `None` is undefined.
@@ -115,10 +120,12 @@ impl AnswerIndex {
             _ => self.part(first),
         };
         let hash = hash(rest);
-        let same = |&(known, index): &(u64, u32)| {
-            known == hash && (rest.len() < 2 || answers.get(index as usize) == answer)
+        let found = match rest.len() {
+            0 | 1 => self.parts[part].find(hash, |&(known, _)| known == hash),
+            _ => self.parts[part]
+                .find(hash, |&(known, index)| known == hash && answers.get(index as usize) == answer),
         };
-        if let Some(&(_, index)) = self.parts[part].find(hash, same) {
+        if let Some(&(_, index)) = found {
             return (index as usize, false);
         }
         self.parts[part].insert_unique(hash, (hash, answers.len as u32), |&(hash, _)| hash);

@@ -101,6 +101,17 @@ fn a_deterministic_loop_runs_in_constant_memory() {
 }
 
 #[test]
+fn a_loop_that_keeps_a_counter_or_makes_names_runs_in_constant_memory() {
+    let mut session = Session::new(
+        "n(0).
+         count(0) :- !.
+         count(N) :- retract(n(Old)), New is Old + 1, assertz(n(New)), atom_concat(key, N, _), M is N - 1, count(M).",
+    );
+    session.machine.budget.memory = 4 << 20;
+    assert_eq!(session.ask("count(50000), n(N)"), "N = 50000");
+}
+
+#[test]
 fn collection_keeps_what_frames_and_older_terms_hold() {
     assert_answers(
         "build(0, []) :- !.
