@@ -65,8 +65,8 @@ pub(crate) struct StoredClause {
     pub is_ground_fact: bool,
     pub scope: Option<Arc<Scope>>,
     /// Narrow, so that a clause with its counts takes 80 bytes. A column past 65,535 counts as that.
-    line: u32,
-    column: u16,
+    pub line: u32,
+    pub column: u16,
 }
 
 impl StoredClause {
