@@ -140,7 +140,7 @@ fn what_cannot_be_loaded_is_an_error() {
         ("eca(cron(\"0 0 30 2 *\"), _, true).\neca(at(5), _, true).", "1:never-fires"),
         ("at(home). eca(at(home), _, true).", ""),
         ("integrity(foo(p)).", "1:bad-constraint!"),
-        ("a, b.\nX = X.", "1:protected-predicate! 2:protected-predicate!"),
+        ("a, b.\nX == X.\nf(X) = X.", "1:protected-predicate! 2:protected-predicate!"),
         ("p :- 1.\neca(_, \"go\").", "1:not-callable! 2:not-callable!"),
         (":- add(i, \"p(\").\nq :- add(i, \"p(\").", "1:bad-clause-text! 2:bad-clause-text"),
     ]);

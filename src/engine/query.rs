@@ -9,7 +9,7 @@ use super::error::diagnose;
 use super::{Engine, Error};
 use crate::kb::Origin;
 use crate::syntax::text::{Style, write_argument};
-use crate::term::{Cell, Packed, Role, Symbol, Term};
+use crate::term::{Cell, Packed, Symbol, Term};
 
 /// The bindings of one answer. `Display` gives `X = a, Y = f(b)`, or `true` if there are none.
 #[derive(Clone, Debug, PartialEq)]
@@ -61,7 +61,7 @@ impl Engine {
     ) -> Result<Vec<Answer>, Error> {
         self.settle()?;
         let origin = Origin { file: file.into(), at: goal.at };
-        let (packed, mut names) = Packed::lower(goal, Role::Program);
+        let (packed, mut names) = crate::solve::lower_goal(goal);
         names.retain(|(name, _)| !name.starts_with('_'));
         self.begin_query();
         let machine = &mut self.machine;

@@ -22,7 +22,7 @@ pub(crate) struct Shape([u16; MAX_PLACES]);
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Key {
     Bound(u64),
-    /// A variable is in the way, so any key may match.
+    /// A variable or an open term is in the way, so any key may match.
     Unbound,
     /// There is no such place, so no call of this shape matches.
     Absent,
@@ -42,7 +42,7 @@ fn hash_whole(block: &[Cell], cell: Cell, mut hash: u64) -> Option<u64> {
     let mut pending: SmallVec<[Cell; 16]> = smallvec::smallvec![cell];
     for _ in 0..HASHED_CELLS {
         let Some(cell) = pending.pop().map(|cell| block.resolve(cell)) else { break };
-        if cell.is_var() {
+        if cell.is_var() || cell.is_open_in(block) {
             return None;
         }
         hash = mix(hash, block.principal(cell));
@@ -63,7 +63,7 @@ impl Shape {
     fn collect(&mut self, block: &[Cell], args: &[Cell], path: u16, depth: u32, count: &mut usize) {
         for (number, &arg) in (1..).zip(args.iter().take(MAX_WIDTH)) {
             let arg = block.resolve(arg);
-            if arg.is_var() || *count == MAX_PLACES {
+            if arg.is_var() || arg.is_open_in(block) || *count == MAX_PLACES {
                 continue;
             }
             let (mut place, before) = (path | number << (5 * depth), *count);
@@ -98,7 +98,7 @@ impl Shape {
                 let Some(&cell) = within.get((path & MAX_WIDTH) - 1) else { return Key::Absent };
                 let cell = block.resolve(cell);
                 path >>= 5;
-                if cell.is_var() {
+                if cell.is_var() || cell.is_open_in(block) {
                     return Key::Unbound;
                 }
                 if path == 0 && place & WHOLE != 0 {

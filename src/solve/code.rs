@@ -207,6 +207,7 @@ pub(super) struct Code {
     pub templates: Vec<Cell>,
     pub switches: Vec<SwitchTable>,
     pub links: Links,
+    pub declared: super::declared::Declared,
     /// Where each compiled clause starts, by the clause's address. `owners` keeps that address taken.
     pub entries: FxHashMap<usize, Pc>,
     /// The clause that the code from each place on belongs to, in order.
@@ -231,6 +232,7 @@ impl Default for Code {
             templates: Vec::new(),
             switches: Vec::new(),
             links: Links::default(),
+            declared: Default::default(),
             entries: FxHashMap::default(),
             owners: Vec::new(),
             coverage: None,

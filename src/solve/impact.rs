@@ -10,6 +10,7 @@
 use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
+use super::declared::{EQUATION, SAME, crosses_arities};
 use super::{cuts, library};
 use crate::kb::{Change, Kb, NEG, OVERRIDES, Pattern, StoredClause};
 use crate::term::{Block, Cell, Functor, Heap, Packed, known, with_stack};
@@ -202,6 +203,11 @@ impl Unfolding<'_> {
         let args = args.to_vec();
         if let (known::COMMA, &[first, second]) = (functor.name, args.as_slice()) {
             return with_stack(|| [first, second].into_iter().for_each(|goal| self.goal(goal, monotone)));
+        }
+        self.impact.is_opaque |= crosses_arities(self.kb, &self.heap.cells, goal);
+        if matches!(functor.name, known::EQUALS | known::NEG) {
+            self.to_summarise
+                .extend([EQUATION, SAME].into_iter().filter(|&it| self.kb.predicate(it).is_some()));
         }
         let mut uses = self.first_uses(goal, monotone);
         with_stack(|| match (functor.name, args.as_slice()) {

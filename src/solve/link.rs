@@ -96,6 +96,12 @@ impl Links {
         }
     }
 
+    /// Has every predicate compiled again when it is next called.
+    pub(super) fn forget_code(&mut self) {
+        self.doubt_all();
+        self.all.iter_mut().for_each(|link| link.compiled = None);
+    }
+
     fn trust(&mut self, link: u32, target: Target) {
         if self.trusted.len() > 2 * self.all.len() {
             self.trusted.sort_unstable();
@@ -223,7 +229,10 @@ impl Machine {
                 }
             }
             _ if args.len() >= SCRATCH.into() => return Err(too_large(functor)),
-            _ => (functor.name, args),
+            _ => match self.code.declared.detour(&self.heap.cells, goal, functor) {
+                Some(name) => (name, &[goal]),
+                None => (functor.name, args),
+            },
         };
         self.registers[..args.len()].copy_from_slice(args);
         Ok(Some(self.code.links.of(Functor::new(name, args.len()), name != functor.name)))

@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use super::Machine;
 use super::fault::{Fault, Faulty, brief};
+use super::notes::{Reading, parts_mut, plain_goal};
 use crate::diagnostic::{Diagnostic, Position};
 use crate::ir::{Clause, Statement, StatementKind};
 use crate::kb::{ModuleId, Origin, Scope};
-use crate::term::{Block, Cell, Packed, Role, Term, known, placeholder};
+use crate::term::{Block, Cell, Kind, Packed, Role, Term, known, placeholder, with_stack};
 
 /// Takes one document's statements in order.
 pub(crate) struct Loader {
@@ -36,11 +37,15 @@ impl Loader {
         match &statement.kind {
             StatementKind::Clause(Clause { label, head, body }) => {
                 let body = body.as_ref().filter(|body| body.as_compound() != Some(("true", &[])));
-                self.add(machine, label.as_ref(), head, body, statement.at)
+                self.add_noted(machine, label.as_ref(), head, body, statement.at)
             }
             StatementKind::Reaction(rule) => {
                 let blank = Term::var("_");
                 let parts = rule.parts().map(|part| part.as_ref().unwrap_or(&blank));
+                if parts.iter().any(|part| needs_reading(part)) {
+                    let head = Term::compound("eca", parts.map(Term::clone).into());
+                    return self.add_noted(machine, rule.label.as_ref(), &head, None, statement.at);
+                }
                 let term = match self.placeholders {
                     None => Packed::lower_compound(known::ECA, &parts, Role::Program),
                     Some(_) => self.filled(machine, &rule.to_term())?,
@@ -77,6 +82,40 @@ impl Loader {
     pub(crate) fn finish(mut self, machine: &mut Machine) -> Result<(), (Box<Fault>, Position)> {
         let deferred = std::mem::take(&mut self.deferred);
         deferred.iter().try_for_each(|goal| self.run(machine, goal).map_err(|fault| (fault, goal.at)))
+    }
+
+    /// Adds a clause, and those that state its object id and the classes of its constants.
+    fn add_noted(
+        &self,
+        machine: &mut Machine,
+        label: Option<&Term>,
+        head: &Term,
+        body: Option<&Term>,
+        at: Position,
+    ) -> Faulty<()> {
+        if !needs_reading(head) && !body.is_some_and(needs_reading) {
+            return self.add(machine, label, head, body, at);
+        }
+        let (mut head, mut body) = (head.clone(), body.cloned());
+        std::iter::once(&mut head).chain(&mut body).for_each(|term| self.set_skolems_apart(machine, term));
+        let mut reading = Reading::default();
+        let (head, body, id) = reading.clause(&head, body.as_ref());
+        self.add(machine, label, &head, body.as_ref(), at)?;
+        for (value, class) in reading.members {
+            self.add(machine, label, &Term::compound("$typed_constant", vec![value, class]), None, at)?;
+        }
+        let identified = id.map(|id| Term::compound("$oid", vec![id, head]));
+        identified.map_or(Ok(()), |head| self.add(machine, label, &head, body.as_ref(), at))
+    }
+
+    /// Each file numbers its anonymous Skolem constants from 1, so after the first they also name their file.
+    fn set_skolems_apart(&self, machine: &mut Machine, term: &mut Term) {
+        let Some(file) = &self.scope.file else { return };
+        if is_anonymous_skolem(term) && machine.skolem_file.get_or_insert_with(|| Arc::clone(file)) != file {
+            let number = std::mem::take(term).into_items();
+            *term = Term::compound("skolem", number.into_iter().chain([Term::atom(file)]).collect());
+        }
+        with_stack(|| parts_mut(term).into_iter().for_each(|part| self.set_skolems_apart(machine, part)));
     }
 
     fn add(
@@ -128,7 +167,7 @@ impl Loader {
     fn run(&self, machine: &mut Machine, goal: &Term) -> Faulty<()> {
         let outer = std::mem::replace(&mut machine.directive_file, self.scope.file.clone());
         let succeeded = machine.scoped(|machine| {
-            let goal = self.instantiate(machine, goal)?;
+            let goal = self.instantiate(machine, &plain_goal(goal))?;
             machine.provable(goal)
         });
         machine.directive_file = outer;
@@ -138,6 +177,25 @@ impl Loader {
             machine.host.warn(Diagnostic::warning("directive-failed", &file, goal.at, message));
         }
         Ok(())
+    }
+}
+
+fn is_anonymous_skolem(term: &Term) -> bool {
+    matches!(&term.kind, Kind::Compound(name, args)
+        if name.id() == known::SKOLEM && matches!(args[..], [Term { kind: Kind::Int(_), .. }]))
+}
+
+/// Whether `term` cannot be stored as it is written.
+#[inline]
+fn needs_reading(term: &Term) -> bool {
+    match &term.kind {
+        Kind::Noted(_) | Kind::Open(_) => true,
+        Kind::Compound(_, parts) | Kind::List(parts) => {
+            let mut nested =
+                parts.iter().filter(|part| !matches!(part.kind, Kind::Atom(_) | Kind::Int(_) | Kind::Var(_)));
+            is_anonymous_skolem(term) || nested.any(|part| with_stack(|| needs_reading(part)))
+        }
+        _ => false,
     }
 }
 

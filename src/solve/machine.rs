@@ -95,6 +95,8 @@ pub(crate) struct Machine {
     pub(super) schedules: FxHashMap<Packed, Schedule>,
     /// The files that are being added, innermost last.
     pub(super) loading: Vec<Arc<str>>,
+    /// The first file with anonymous Skolem constants, in which they keep their plain numbers.
+    pub(super) skolem_file: Option<Arc<str>>,
     pub(super) fuel: u32,
     /// The young cells, and the bytes of held names, at which to collect garbage.
     pub(super) collect_at: usize,
@@ -153,6 +155,7 @@ impl Machine {
             event_scopes: FxHashMap::default(),
             schedules: FxHashMap::default(),
             loading: Vec::new(),
+            skolem_file: None,
             fuel: FUEL,
             collect_at: super::collect::FIRST_COLLECTION,
             release_at: 0,
@@ -199,6 +202,7 @@ impl Machine {
     pub(crate) fn open(&mut self, goal: Cell) -> Search {
         if self.nesting == 0 {
             self.updates_before = self.workspace.pending();
+            self.update_declared();
         }
         self.nesting += 1;
         self.push_choice(0, EXHAUSTED);

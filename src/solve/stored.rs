@@ -39,7 +39,10 @@ impl Candidates {
     fn skip_misfits(&mut self) {
         let fits = |clause: &StoredClause| {
             self.filter.iter().zip(clause.args()).all(|(&wanted, &found)| {
-                wanted.is_var() || found == wanted || found.is_var() || clause.term.principal(found) == wanted
+                wanted.is_var()
+                    || found == wanted
+                    || found.is_var()
+                    || found.is_pointer() && [wanted, Cell::OPEN].contains(&clause.term.principal(found))
             })
         };
         while self.cursor.peek().is_some_and(|clause| !fits(clause)) {
@@ -119,7 +122,9 @@ impl Machine {
         }
         let mut filter = [Cell::var(0); 4];
         for (key, &arg) in filter.iter_mut().zip(&self.registers[..arity]) {
-            *key = self.heap.principal(self.heap.resolve(arg));
+            *key = Some(self.heap.principal(self.heap.resolve(arg)))
+                .filter(|&it| it != Cell::OPEN)
+                .unwrap_or(*key);
         }
         let stamp = (functor == OCCURS).then(|| self.workspace.kb().stamp(OCCURS));
         let mut candidates = Candidates { cursor, filter, stamp };

@@ -2,6 +2,7 @@
 
 mod control;
 mod library;
+mod model;
 mod tabling;
 mod temporal;
 mod updates;
@@ -13,7 +14,6 @@ use parking_lot::Mutex;
 
 use super::*;
 use crate::syntax::text::{Reader, Style, write_argument};
-use crate::term::{Packed, Role};
 
 #[derive(Clone, Default)]
 struct Written(Arc<Mutex<String>>);
@@ -61,7 +61,7 @@ impl Session {
 
     /// What `goal` writes and answers: `X = 1 ; X = 2`, `true`, `false` or `error: ...`. Its updates are undone.
     pub(crate) fn ask(&mut self, goal: &str) -> String {
-        let (goal, names) = Packed::lower(&goal.parse().unwrap(), Role::Program);
+        let (goal, names) = lower_goal(&goal.parse().unwrap());
         let machine = &mut self.machine;
         let before = machine.workspace.savepoint();
         machine.reset();

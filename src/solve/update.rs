@@ -26,6 +26,16 @@ impl Machine {
             true => Fault::instantiation(),
             false => Fault::type_error("callable", head),
         })?;
+        if matches!(clause.functor, Functor { name: known::EQUALS | known::DEFINES, arity: 2 }) {
+            let mark = self.heap.mark();
+            let root = self.heap.load(&clause.term);
+            let parts =
+                self.stored_equation(clause.head_in(&self.heap, root), clause.body_in(&self.heap, root));
+            let rule = self.heap.new_compound(known::NECK, &parts.unwrap_or_default());
+            let term = self.heap.pack(rule);
+            self.heap.restore(mark);
+            return self.add_clause(term?, clause.scope, at, first);
+        }
         if library::is_protected(clause.functor) {
             let words =
                 vec![Term::atom("redefine"), Term::atom("control_construct"), indicator(clause.functor)];
@@ -50,7 +60,12 @@ impl Machine {
             });
         }
         self.code.links.doubt(&clause);
+        let declares = matches!(clause.functor.name, known::EQUATION | known::SAME | known::OPEN)
+            && !clause.is_ground_fact;
         self.workspace.add(clause, first);
+        if declares {
+            self.update_declared();
+        }
         Ok(())
     }
 

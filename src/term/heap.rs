@@ -6,6 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cell::{Block, Cell, Functor, Number, Revisits, tag};
 use super::packed::raise;
+use super::sorts::Sorts;
 use super::{Packed, Symbol, SymbolId, Term, known};
 
 /// The most cells that one term may unfold to when it leaves a heap.
@@ -28,7 +29,8 @@ pub(crate) struct Heap {
     /// Holds the names made on this heap, and spares the lock for those whose text has been read.
     symbols: FxHashMap<SymbolId, Symbol>,
     held_bytes: usize,
-    pending: Vec<(Cell, Cell)>,
+    pub sorts: Sorts,
+    pub(super) pending: Vec<(Cell, Cell)>,
     scratch: Vec<Cell>,
 }
 
@@ -92,6 +94,7 @@ impl Heap {
         self.cells.clear();
         self.trail.clear();
         self.boundary = 0;
+        self.sorts.forget_assumed();
         if self.held_bytes > 1 << 16 {
             self.symbols.clear();
             self.symbols.shrink_to(2048);
@@ -189,7 +192,7 @@ impl Heap {
         self.load(&Packed::data(term))
     }
 
-    /// `variable` must be unbound and untyped.
+    /// `variable` must be unbound. Its type is not checked.
     #[inline(always)]
     pub(crate) fn bind(&mut self, variable: Cell, value: Cell) {
         self.cells[variable.address()] = value;
@@ -235,12 +238,18 @@ impl Heap {
         let base = self.pending.len();
         loop {
             (a, b) = (self.resolve(a), self.resolve(b));
-            if a == b {
+            let goes_on = if a == b {
+                true
             } else if a.is_var() || b.is_var() {
-                // The younger variable is the one bound, because it needs the trail less often.
-                let binds_a = !b.is_var() || a.is_var() && a.address() > b.address();
-                if binds_a { self.bind(a, b) } else { self.bind(b, a) }
-            } else if a.tag() != b.tag() || !a.is_pointer() || !self.descend(a, b, &mut guard) {
+                self.bind_either(a, b)
+            } else if a.tag() == tag::STRUCT && self.cells[a.address()] == Cell::SLOTS {
+                self.principal(b) == Cell::SLOTS && (!guard.is_new(a, b) || self.match_slots(a, b))
+            } else {
+                a.tag() == b.tag() && a.is_pointer() && self.descend(a, b, &mut guard)
+                    || a.is_open_in(&self.cells) && (!guard.is_new(a, b) || self.match_open(a, b))
+                    || b.is_open_in(&self.cells) && (!guard.is_new(b, a) || self.match_open(b, a))
+            };
+            if !goes_on {
                 self.pending.truncate(base);
                 return false;
             }
@@ -249,6 +258,21 @@ impl Heap {
             }
             (a, b) = self.pending.pop().unwrap_or_default();
         }
+    }
+
+    #[inline(always)]
+    fn bind_either(&mut self, a: Cell, b: Cell) -> bool {
+        if a.tag() == tag::TYPED || b.tag() == tag::TYPED {
+            return self.bind_typed(a, b);
+        }
+        // The younger variable is the one bound, because it needs the trail less often.
+        let binds_a = !b.is_var() || a.is_var() && a.address() > b.address();
+        if binds_a {
+            self.bind(a, b)
+        } else {
+            self.bind(b, a)
+        }
+        true
     }
 
     /// Schedules the arguments of two terms with one tag, unless their functors differ.
@@ -349,7 +373,15 @@ impl Heap {
             cell = self.resolve(cell);
             let from = cell.address();
             match cell.tag() {
-                tag::VAR | tag::TYPED => {
+                tag::TYPED => {
+                    let home = block.len();
+                    block[slot] = Cell::var(home);
+                    block.extend([Cell::pointer(tag::TYPED, home), Cell::NIL]);
+                    self.pending.push((self.cells[from + 1], Cell::var(home + 1)));
+                    self.cells[from] = Cell::pointer(tag::FUNCTOR, home);
+                    self.trail.push(cell);
+                }
+                tag::VAR => {
                     block[slot] = Cell::var(slot);
                     self.cells[from] = Cell::pointer(tag::FUNCTOR, slot);
                     self.trail.push(cell);

@@ -1,9 +1,12 @@
 //! Terms and time values.
 
 mod cell;
+mod datatype;
 mod heap;
 pub(crate) mod known;
+mod open;
 mod packed;
+mod sorts;
 mod symbol;
 mod time;
 mod tree;
@@ -12,6 +15,7 @@ pub(crate) use cell::{Block, Cell, Functor, Number, tag};
 pub(crate) use heap::{Heap, Unpackable};
 pub(crate) use known::SymbolId;
 pub(crate) use packed::{Packed, Role, placeholder};
+pub(crate) use sorts::is_datatype;
 pub(crate) use symbol::Symbol;
 pub use time::{ParseTimestampError, Timestamp};
 pub(crate) use time::{Schedule, ScheduleError, Span};

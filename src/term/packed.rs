@@ -264,7 +264,7 @@ impl Lowering {
         };
     }
 
-    /// `name(a | R){k: v | S}` is `'$open'(name, [a | R], [k:v | S])`, with the slots sorted; a list's name is `[]`.
+    /// The layout is that of `super::open`, with the slots sorted.
     fn open_term(&mut self, open: &Open, slot: usize) {
         let first = self.open(known::OPEN, 3, slot);
         self.cells[first] = open.name.as_ref().map_or(Cell::NIL, |name| Cell::atom(self.hold(name)));
@@ -272,7 +272,8 @@ impl Lowering {
         open.rest.iter().for_each(|rest| self.run(rest, tail));
         let mut slots: Vec<_> = open.slots.iter().collect();
         slots.sort_by_key(|(key, _)| key.as_text());
-        let tail = self.items(&slots, first + 2, |this, (key, value), slot| {
+        let list = self.open(known::SLOTS, 1, first + 2);
+        let tail = self.items(&slots, list, |this, (key, value), slot| {
             let first = this.open(known::COLON, 2, slot);
             this.run(key, first);
             this.run(value, first + 1);
@@ -338,6 +339,7 @@ pub(super) fn raise(block: &[Cell], cell: Cell, name: &mut dyn FnMut(Cell) -> St
 
 fn raise_open(parts: &[Term]) -> Option<Term> {
     let [Term { kind: Kind::Atom(name), .. }, args, slots] = parts else { return None };
+    let ("$slots", [slots]) = slots.as_compound()? else { return None };
     let split = |list: &Term| match (list.as_list(), &list.kind) {
         (Some(items), _) => (items.to_vec(), None),
         (None, Kind::List(parts)) => (parts[..parts.len() - 1].to_vec(), parts.last().cloned()),
@@ -348,7 +350,8 @@ fn raise_open(parts: &[Term]) -> Option<Term> {
         Some((":", [key, value])) => Some((key.clone(), value.clone())),
         _ => None,
     };
-    let slots = slots.iter().map(pair).collect::<Option<_>>()?;
+    let mut slots: Vec<_> = slots.iter().map(pair).collect::<Option<_>>()?;
+    slots.sort_by(|(a, _), (b, _)| a.as_text().cmp(&b.as_text()));
     let name = (name.id() != known::NIL).then(|| name.clone());
     Some(Term::open(Open { name, args, rest, slots, slot_rest }))
 }

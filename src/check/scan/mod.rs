@@ -135,13 +135,15 @@ impl<'a> Scan<'a> {
     fn clause(&mut self, label: Option<&Term>, head: &Term, body: Option<&Term>, context: Context) {
         let Some((key, args)) = Key::of(head) else { return };
         let special = key.arity.filter(|_| !key.is_neg).map(|_| key.name.id());
+        if special == Some(known::EQUALS) && args.len() == 2 {
+            self.bind(head, context);
+            return body.into_iter().for_each(|body| self.goal(body, context.deferred(Owner::Other)));
+        }
         let id = self.summary.define(key);
         let predicate = &self.summary.predicates[id];
         if predicate.builtin.is_some_and(|builtin| builtin.is_protected) {
             let message = format!("cannot redefine the control construct {}", predicate.key);
-            let help = (special == Some(known::EQUALS))
-                .then(|| "an asserted equation cannot be run; state it as a relation of your own".into());
-            self.refuse("protected-predicate", head.at, message, help, context);
+            self.refuse("protected-predicate", head.at, message, None, context);
             return;
         }
         match (special, args) {

@@ -31,8 +31,10 @@ pub(in crate::solve) fn compile_predicate(
             distinct.sort_unstable();
             distinct.dedup();
             let on_list = chain_for(Some(Cell::functor(Functor::CONS)));
-            let cases = distinct.into_iter().map(|key| (key, chain_for(Some(key)))).collect();
-            let table = SwitchTable { cases, otherwise: chain_for(None) };
+            let mut cases: Vec<_> = distinct.into_iter().map(|key| (key, chain_for(Some(key)))).collect();
+            let otherwise = chain_for(None);
+            cases.push((Cell::OPEN, chain(code, arity, &entries)));
+            let table = SwitchTable { cases: cases.into_iter().collect(), otherwise };
             switches.push(Instr::Switch { from, on_list, table: code.switches.len() as u32 });
             code.switches.push(table);
         }
@@ -45,7 +47,7 @@ pub(in crate::solve) fn compile_predicate(
 
 fn key(clause: &Clause, argument: Register) -> Option<Cell> {
     let argument = clause.term.resolve(clause.args()[usize::from(argument)]);
-    (!argument.is_var()).then(|| clause.term.principal(argument))
+    (!argument.is_var() && !argument.is_open_in(clause.term.cells())).then(|| clause.term.principal(argument))
 }
 
 /// Code that tries each of `entries` in turn. For two or more it starts at `code.here()`.

@@ -27,7 +27,7 @@ pub(super) struct Branch {
 
 /// A clause's cells, with room for variables of the compiler's own.
 pub(super) struct Source {
-    cells: Vec<Cell>,
+    pub cells: Vec<Cell>,
     pub in_library: bool,
     /// The variable that holds the level which `!` cuts to.
     pub cut: Cell,
@@ -100,7 +100,7 @@ impl Source {
             (known::SOFT_IF, [_, _]) => through_interpreter(),
             (known::OR, &[left, _]) if is_soft(left) => through_interpreter(),
             (known::OR | known::IF, [_, _]) | (known::NOT | known::NOT_PROVABLE, [_]) => Goal::Local(goal),
-            (known::EQUALS, &[a, b]) => Goal::Unify(a, b),
+            (known::EQUALS | known::UNIFY, &[a, b]) => Goal::Unify(a, b),
             (known::IS, &[a, b]) => Goal::Is(a, b),
             (known::LESS, &[a, b]) | (known::GREATER, &[b, a]) => Goal::Test(Test::Less, a, b),
             (known::LESS_OR_EQUAL, &[a, b]) | (known::GREATER_OR_EQUAL, &[b, a]) => {

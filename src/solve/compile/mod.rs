@@ -41,8 +41,11 @@ pub(super) fn compile_clause(code: &mut Code, clause: &Clause, in_library: bool)
     let entry = code.here();
     code.owners.push((entry, Some(Arc::clone(clause))));
     let mut source = Source::new(clause.term.cells(), in_library);
+    if clause.is_rule && !in_library {
+        code.declared.expand(&mut source.cells, clause.functor);
+    }
     let mut locals = Vec::new();
-    let goals = source.clause_goals(clause.body_in(&clause.term, clause.term.root()));
+    let goals = source.clause_goals(clause.body_in(&source, clause.term.root()));
     Sequence::compile(code, &source, clause.args(), &goals, 0, &mut locals)?;
     while let Some(local) = locals.pop() {
         code.patch(local.call, code.here());

@@ -220,7 +220,11 @@ impl<'a> Sequence<'a> {
             self.assign(term, from);
         } else if !term.is_pointer() {
             self.emit(Instr::MatchConstant { from, value: term });
-        } else if term.is_compound() && depth < INLINE_DEPTH && source.args(term).len() < 256 {
+        } else if term.is_compound()
+            && !term.is_open_in(source.cells())
+            && depth < INLINE_DEPTH
+            && source.args(term).len() < 256
+        {
             let mut nested = Vec::new();
             let mut operands = vec![source.principal(term)];
             for argument in source.args(term).iter().map(|&argument| source.resolve(argument)) {

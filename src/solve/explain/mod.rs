@@ -42,7 +42,7 @@ impl Explainer {
         machine.clock = original.clock;
         let start = Rc::new(original.workspace.kb().clone());
         machine.replace_workspace(Workspace::of(Kb::clone(&start)));
-        let (_, names) = Packed::lower(goal, Role::Program);
+        let (names, goal) = (super::lower_goal(goal).1, &*super::notes::plain_goal(goal));
         let shown = names.iter().filter(|(name, _)| !name.starts_with('_')).map(|(name, _)| Term::var(name));
         let query = Packed::lower_compound(known::NECK, &[&Term::list(shown.collect()), goal], Role::Program);
         Self {

@@ -7,6 +7,7 @@ mod control;
 mod format;
 mod lists;
 mod modules;
+mod model;
 mod output;
 mod solutions;
 mod spelling;
@@ -41,6 +42,7 @@ const FAMILIES: &[(Natives, &str)] = &[
     (output::NATIVES, ""),
     (lists::NATIVES, include_str!("lists.eca")),
     (modules::NATIVES, include_str!("modules.eca")),
+    (model::NATIVES, include_str!("model.eca")),
     (solutions::NATIVES, include_str!("solutions.eca")),
     (terms::NATIVES, include_str!("terms.eca")),
     (text::NATIVES, include_str!("text.eca")),

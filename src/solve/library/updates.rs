@@ -101,7 +101,8 @@ fn is(m: &mut Machine, clause: &Clause, &[head, body, ..]: &Args) -> bool {
 
 fn retract(m: &mut Machine, &[clause, ..]: &Args) -> Faulty<bool> {
     let mut parts = Args::default();
-    parts[..2].copy_from_slice(&m.heap.args_of(clause, known::NECK).unwrap_or([clause, Cell::TRUE]));
+    let [head, body] = m.heap.args_of(clause, known::NECK).unwrap_or([clause, Cell::TRUE]);
+    parts[..2].copy_from_slice(&m.stored_equation(head, body).unwrap_or([head, body]));
     let candidates = m.candidates(parts[0])?;
     m.each(&parts, candidates, |m, parts, clause| Ok(is(m, &clause, parts) && m.remove_clause(clause)))
 }

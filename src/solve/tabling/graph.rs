@@ -3,6 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::kb::{Kb, OVERRIDES, StoredClause, TABLED};
+use crate::solve::declared::{EQUATION, SAME, crosses_arities};
 use crate::solve::library;
 use crate::solve::priority::deciders;
 use crate::term::{Block, Cell, Functor, known, with_stack};
@@ -73,6 +74,12 @@ impl Calls {
                 && args.len() == 2
             {
                 pending.extend(args.iter().map(|&arg| (arg, 0)));
+            }
+            self.is_unpredictable |= crosses_arities(kb, term.cells(), goal);
+            if functor.name == known::EQUALS
+                || args.iter().any(|&arg| term.args_of::<2>(arg, known::EQUALS).is_some())
+            {
+                self.callees.extend([(EQUATION, false), (SAME, false)]);
             }
             if let Some(entry) = library::effective(kb, functor) {
                 self.is_procedural |=

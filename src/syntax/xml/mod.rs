@@ -8,6 +8,7 @@ mod faults;
 mod grammar;
 mod lower;
 mod parse;
+mod rdf;
 #[cfg(test)]
 mod tests;
 mod tree;
@@ -34,9 +35,12 @@ fn read_in_pieces(
     piece_bytes: usize,
     sink: &mut dyn FnMut(Statement),
 ) -> (Vec<Diagnostic>, Option<&'static str>) {
-    let mut validator = validate::Validator::new(&source.text, lower::Lowering::new(&source.name, sink));
-    let parsed = parse::parse(&source.text, piece_bytes, &mut validator);
-    let (mut diagnostics, dialect) = validator.finish();
+    let (parsed, (mut diagnostics, dialect)) = if rdf::is_rdf(&source.text) {
+        (parse::parse(&source.text, piece_bytes, &mut rdf::Classes::new(sink)), (Vec::new(), Some("RDF/XML")))
+    } else {
+        let mut validator = validate::Validator::new(&source.text, lower::Lowering::new(&source.name, sink));
+        (parse::parse(&source.text, piece_bytes, &mut validator), validator.finish())
+    };
     if let Err(fault) = parsed {
         let at = parse::Cursor::new(&source.text).position(fault.offset);
         let mut diagnostic = Diagnostic::error(fault.code, &source.name, at, fault.message);
