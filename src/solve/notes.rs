@@ -9,7 +9,7 @@
 
 use std::borrow::Cow;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::library;
 use crate::term::{Cell, Functor, Kind, Packed, Role, Symbol, Term, is_datatype, known, with_stack};
@@ -19,8 +19,13 @@ pub(crate) fn lower_goal(goal: &Term) -> (Packed, Vec<(Symbol, usize)>) {
     let (packed, mut names) = Packed::lower(&plain_goal(goal), Role::Program);
     if has_notes(goal) {
         // Answers list the variables as they were written.
-        let written = Packed::lower(goal, Role::Program).1.into_iter().map(|(name, _)| name.id());
-        let order: rustc_hash::FxHashMap<_, usize> = written.zip(0..).collect();
+        let mut order = FxHashMap::default();
+        goal.walk(|term| {
+            if let Kind::Var(name) = &term.kind {
+                let next = order.len();
+                order.entry(name.id()).or_insert(next);
+            }
+        });
         names.sort_by_key(|(name, _)| order.get(&name.id()).copied().unwrap_or(usize::MAX));
     }
     (packed, names)

@@ -152,7 +152,7 @@ fn tables_follow_types_slots_and_equations() {
             ("reach(a, Y)", "Y = 1 ; Y = 2"),
             ("reach(2, Y@{type: string})", "Y = a"),
             ("any(X), member(X, [a, 1])", "X = 1"),
-            ("path{from: a, to: Y}", "Y = 1 ; Y = 2 ; Y = a"),
+            ("setof(_Y, path{from: a, to: _Y}, L)", "L = [1,2,a]"),
             ("limited(A), add(m, limit = 3), limited(B)", "A = limit, B = 3"),
         ],
     );
