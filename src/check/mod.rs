@@ -28,7 +28,7 @@ use summary::Summary;
 
 use crate::attach::Attachments;
 use crate::diagnostic::{Diagnostic, Severity, add_excerpts};
-use crate::syntax::{Format, Source, read_statements};
+use crate::syntax::{Detail, Format, Source, read_in_detail};
 
 /// One file that has been read to its end.
 #[derive(Default)]
@@ -57,7 +57,7 @@ impl Scanned {
         let (format, mut features) = (Format::of(&source.text), Features::default());
         let mut scanned = Self { is_xml: !matches!(format, Format::Eca | Format::Json), ..Self::default() };
         let Self { summary, allowances, .. } = &mut scanned;
-        let read = read_statements(source, &mut |file, statement| {
+        let read = read_in_detail(source, Detail::Outline, &mut |file, statement| {
             if summary.file.is_empty() {
                 summary.file = Arc::clone(file);
             }

@@ -115,6 +115,22 @@ impl Read {
 ///
 /// If the result is not valid, the statements are only a part of the document and must not be used.
 pub(crate) fn read_statements(source: &Source, sink: &mut dyn FnMut(&Arc<str>, Statement)) -> Read {
+    read_in_detail(source, Detail::Full, sink)
+}
+
+/// How much of its statements a caller needs.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Detail {
+    Full,
+    /// The atoms that are the arguments of a plain fact may all be `''`. Interning a million names takes time.
+    Outline,
+}
+
+pub(crate) fn read_in_detail(
+    source: &Source,
+    detail: Detail,
+    sink: &mut dyn FnMut(&Arc<str>, Statement),
+) -> Read {
     let mut read = Read { diagnostics: Vec::new(), language: None, source: Arc::clone(&source.name) };
     match Format::of(&source.text) {
         Format::Eca | Format::Prolog | Format::Prova => {
@@ -138,7 +154,7 @@ pub(crate) fn read_statements(source: &Source, sink: &mut dyn FnMut(&Arc<str>, S
         }
         Format::EcaRuleMl | Format::RuleMl => {
             (read.diagnostics, read.language) =
-                xml::read(source, &mut |statement| sink(&source.name, statement))
+                xml::read(source, detail, &mut |statement| sink(&source.name, statement))
         }
     }
     read.diagnostics.extend(source.warning.clone().into_iter().chain(emptiness(source)));

@@ -18,27 +18,31 @@ mod write;
 
 pub(super) use write::{write_eca_ruleml, write_ruleml};
 
-use super::Source;
+use super::{Detail, Source};
 use crate::diagnostic::Diagnostic;
 use crate::ir::Statement;
 
 /// Gives `sink` each valid statement. Returns the faults, and the dialect's name if that could be told.
 pub(super) fn read(
     source: &Source,
+    detail: Detail,
     sink: &mut dyn FnMut(Statement),
 ) -> (Vec<Diagnostic>, Option<&'static str>) {
-    read_in_pieces(source, parse::PIECE_BYTES, sink)
+    read_in_pieces(source, detail, parse::PIECE_BYTES, sink)
 }
 
 fn read_in_pieces(
     source: &Source,
+    detail: Detail,
     piece_bytes: usize,
     sink: &mut dyn FnMut(Statement),
 ) -> (Vec<Diagnostic>, Option<&'static str>) {
     let (parsed, (mut diagnostics, dialect)) = if rdf::is_rdf(&source.text) {
         (parse::parse(&source.text, piece_bytes, &mut rdf::Classes::new(sink)), (Vec::new(), Some("RDF/XML")))
     } else {
-        let mut validator = validate::Validator::new(&source.text, lower::Lowering::new(&source.name, sink));
+        let mut lowering = lower::Lowering::new(&source.name, sink);
+        lowering.detail = detail;
+        let mut validator = validate::Validator::new(&source.text, lowering);
         (parse::parse(&source.text, piece_bytes, &mut validator), validator.finish())
     };
     if let Err(fault) = parsed {

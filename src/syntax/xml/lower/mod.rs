@@ -3,6 +3,7 @@
 mod builtin;
 mod clause;
 mod constant;
+mod fact;
 mod formula;
 mod import;
 mod markup;
@@ -28,7 +29,7 @@ use super::tree::Node;
 use super::vocabulary::{COMMENT_TARGET, Tag};
 use crate::diagnostic::{Diagnostic, Position};
 use crate::ir::{self, Statement, StatementKind};
-use crate::syntax::text;
+use crate::syntax::{Detail, text};
 use crate::term::{Kind, Note, Term, with_stack};
 use order::Ordered;
 use update::Payload;
@@ -67,13 +68,21 @@ pub(super) struct Lowering<'a> {
     /// Comments wait for the statement that they stand before or in.
     comments: VecDeque<Statement>,
     skolems: i64,
+    pub detail: Detail,
 }
 
 impl<'a> Lowering<'a> {
     pub(super) fn new(file: &Arc<str>, sink: &'a mut dyn FnMut(Statement)) -> Self {
         let faults = Faults::new(file);
         let groups = vec![Group { begun: false, existential: false, unended: Vec::new() }];
-        Self { faults, sink: Ordered::new(sink), groups, comments: VecDeque::new(), skolems: 0 }
+        Self {
+            faults,
+            sink: Ordered::new(sink),
+            groups,
+            comments: VecDeque::new(),
+            skolems: 0,
+            detail: Detail::Full,
+        }
     }
 
     pub(super) fn finish(mut self) -> Vec<Diagnostic> {
@@ -159,14 +168,18 @@ impl<'a> Lowering<'a> {
         let errors = self.faults.errors;
         let mut statements = smallvec::SmallVec::<[Statement; 1]>::new();
         let existential = self.groups.last().is_some_and(|group| group.existential);
-        let mut builder = self.builder(node);
-        if existential && node.attribute("closure").is_none() && node.tag() != Tag::Query {
-            builder.existentially_closed(node);
-        }
-        builder.statements(node, &mut |statement| statements.push(statement));
-        if let Some((construct, at)) = builder.unsupported {
-            let kind = StatementKind::Unsupported { construct, markup: markup::markup(node) };
-            statements = smallvec::smallvec![Statement::new(kind, at)];
+        if let Some(fact) = (!existential).then(|| self.plain_fact(node)).flatten() {
+            statements.push(fact);
+        } else {
+            let mut builder = self.builder(node);
+            if existential && node.attribute("closure").is_none() && node.tag() != Tag::Query {
+                builder.existentially_closed(node);
+            }
+            builder.statements(node, &mut |statement| statements.push(statement));
+            if let Some((construct, at)) = builder.unsupported {
+                let kind = StatementKind::Unsupported { construct, markup: markup::markup(node) };
+                statements = smallvec::smallvec![Statement::new(kind, at)];
+            }
         }
         if !self.comments.is_empty() {
             self.sink.extend(self.comments.drain(..));

@@ -285,8 +285,9 @@ fn where_a_document_is_cut_into_pieces_makes_no_difference() {
     let source = Source::new("f", format!("<!DOCTYPE RuleML [<!--c--><!ENTITY e 'é'>]>{root}"));
     let read = |size| {
         let mut statements = Vec::new();
-        let (faults, _) =
-            read_in_pieces(&source, size, &mut |statement| statements.push((statement.at, statement)));
+        let (faults, _) = read_in_pieces(&source, crate::syntax::Detail::Full, size, &mut |statement| {
+            statements.push((statement.at, statement))
+        });
         (statements, faults)
     };
     let whole = read(usize::MAX);

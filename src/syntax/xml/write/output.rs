@@ -16,7 +16,7 @@ use crate::term::Term;
 /// Whether the document `xml` is valid and holds just `expected`.
 pub(super) fn reads_as(xml: String, expected: &[Statement]) -> bool {
     let (mut count, mut same) = (0, true);
-    let (faults, _) = read(&Source::new("", xml), &mut |statement| {
+    let (faults, _) = read(&Source::new("", xml), crate::syntax::Detail::Full, &mut |statement| {
         same &= expected.get(count).is_some_and(|expected| says_the_same(expected, &statement));
         count += 1;
     });
