@@ -20,6 +20,10 @@ pub(crate) struct Scope {
 }
 
 impl Scope {
+    fn is_file(&self) -> bool {
+        self.file.is_some() && self.parent.is_none()
+    }
+
     pub(crate) fn of_update(id: ModuleId) -> Arc<Self> {
         Arc::new(Self { id, file: None, parent: None, is_label: false })
     }
@@ -109,9 +113,22 @@ impl StoredClause {
         self.is_rule || self.functor == super::TABLED || self.functor == super::OVERRIDES
     }
 
+    fn scopes(&self) -> impl Iterator<Item = &Scope> {
+        std::iter::successors(self.scope.as_deref(), |scope| scope.parent.as_deref())
+    }
+
     /// The modules that hold this clause, innermost first.
     pub(crate) fn modules(&self) -> impl Iterator<Item = &ModuleId> {
-        std::iter::successors(self.scope.as_deref(), |scope| scope.parent.as_deref()).map(|scope| &scope.id)
+        self.scopes().map(|scope| &scope.id)
+    }
+
+    /// Those of its modules that are not its file.
+    pub(super) fn inner_modules(&self) -> impl Iterator<Item = &ModuleId> {
+        self.scopes().filter(|scope| !scope.is_file()).map(|scope| &scope.id)
+    }
+
+    pub(super) fn file(&self) -> Option<&ModuleId> {
+        self.scopes().find(|scope| scope.is_file()).map(|scope| &scope.id)
     }
 
     pub(crate) fn at(&self) -> Position {

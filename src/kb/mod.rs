@@ -46,6 +46,8 @@ const MAX_UNCHECKED: usize = 256;
 pub(crate) struct Kb {
     predicates: Map<Functor, Arc<Predicate>>,
     modules: Map<ModuleId, ClauseList>,
+    /// How many clauses each file has. Files are large and seldom removed, so theirs are found by a scan, not listed.
+    files: Map<ModuleId, usize>,
     /// No clause's `order` is further from zero.
     last_order: i64,
     rules_stamp: u64,
@@ -180,7 +182,13 @@ impl Kb {
             fill(&mut predicate);
             self.predicates.insert(clause.functor, Arc::new(predicate));
         }
-        for id in clause.modules() {
+        if let Some(file) = clause.file() {
+            match self.files.get_mut(file) {
+                Some(count) => *count += 1,
+                None => _ = self.files.insert(Arc::clone(file), 1),
+            }
+        }
+        for id in clause.inner_modules() {
             match self.modules.get_mut(id) {
                 Some(list) => list.insert(Arc::clone(clause)),
                 None => drop(self.modules.insert(Arc::clone(id), ClauseList::One(Arc::clone(clause)))),
@@ -197,7 +205,23 @@ impl Kb {
             predicate.remove(clause);
             predicate.stamp = new_stamp();
         }
-        clause.modules().for_each(|id| remove_from(&mut self.modules, id, clause));
+        clause.inner_modules().for_each(|id| remove_from(&mut self.modules, id, clause));
+        if let Some(file) = clause.file() {
+            match self.files.get_mut(file) {
+                Some(count) if *count > 1 => *count -= 1,
+                _ => _ = self.files.remove(file),
+            }
+        }
+    }
+
+    fn module(&self, id: &ModuleId) -> ClauseList {
+        let mut module = self.modules.get(id).cloned().unwrap_or_default();
+        if self.files.contains_key(id) {
+            let all = self.predicates.values().flat_map(|predicate| predicate.clauses.iter());
+            all.filter(|clause| clause.file() == Some(id))
+                .for_each(|clause| module.insert(Arc::clone(clause)));
+        }
+        module
     }
 
     fn add_index(&mut self, functor: Functor, shape: Shape) {

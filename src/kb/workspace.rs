@@ -140,7 +140,7 @@ impl Workspace {
         if let Some(reads) = &mut self.reads {
             reads.modules.insert(Arc::clone(id));
         }
-        self.kb.modules.get(id).cloned().unwrap_or_default()
+        self.kb.module(id)
     }
 
     pub(crate) fn add(&mut self, clause: StoredClause, first: bool) {

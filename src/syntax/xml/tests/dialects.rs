@@ -10,7 +10,8 @@ const SPEC: &str = r#"xmlns="http://ruleml.org/spec""#;
 /// The language of a valid document, and its warnings' codes.
 #[track_caller]
 pub(super) fn checked(text: &str) -> (&'static str, Vec<&'static str>) {
-    let (diagnostics, language) = read(&Source::new("f", text.into()), crate::syntax::Detail::Full, &mut |_| {});
+    let (diagnostics, language) =
+        read(&Source::new("f", text.into()), crate::syntax::Detail::Full, &mut |_| {});
     assert!(diagnostics.iter().all(|fault| !fault.is_error()), "{diagnostics:?}");
     (language.unwrap(), diagnostics.iter().map(|fault| fault.code).collect())
 }
