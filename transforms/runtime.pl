@@ -56,7 +56,7 @@ provided([
     testIntegrity/0, testIntegrity/1, emit/1, consume/1, consume/2, history/1, sendMessage/2,
     now/1, sysTime/1, systime/1, less/2, lessequ/2, more/2, moreequ/2, every/1, interval/2, at/1, cron/1,
     everySecond/0, everySecond/1, everyMinute/0, everyMinute/1, everyHour/0, everyHour/1,
-    element/2, bound/1, free/1, derive/1, println/1, otherwise/0, answers/2,
+    element/2, bound/1, free/1, derive/1, reify/1, println/1, otherwise/0, answers/2,
     greater/2, greaterThan/2, greaterThanOrEqual/2, lessThan/2, lessThanOrEqual/2, equal/2, notEqual/2,
     subtract/3, multiply/3, divide/3, integerDivide/3, (mod)/3, pow/3, abs/2, unaryMinus/2,
     holdsAt/2, clipped/3, declipped/3,
@@ -159,6 +159,7 @@ element(Item, List) :- member(Item, List).
 bound(Term) :- nonvar(Term).
 free(Term) :- var(Term).
 derive(Goal) :- run(Goal).
+reify(Goal) :- run(Goal).
 println(Items) :- ( is_list(Items) -> maplist(write, Items) ; write(Items) ), nl.
 otherwise.
 

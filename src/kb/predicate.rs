@@ -5,17 +5,19 @@ use std::sync::Arc;
 use super::list::{ClauseList, Cursor};
 use super::shape::{Key, Shape};
 use super::{Clause, Map};
-use crate::term::{Block, Cell, Symbol};
+use crate::term::{Block, Cell, Symbol, known};
 
 /// Scanning this many clauses costs no more than finding a better index.
 const FEW: usize = 8;
 /// Every update pays for each index.
 const MAX_INDEXES: usize = 12;
+/// All relations with slots are one predicate.
+const MAX_OPEN_INDEXES: usize = 64;
 
 #[derive(Clone)]
 pub(crate) struct Predicate {
     /// Keeps the id in the predicate's key from being reused.
-    _name: Symbol,
+    name: Symbol,
     pub clauses: ClauseList,
     /// Those of `clauses` that are rules or hold variables.
     pub general: ClauseList,
@@ -54,13 +56,7 @@ impl Index {
 
 impl Predicate {
     pub(super) fn new(name: Symbol) -> Self {
-        Self {
-            _name: name,
-            clauses: ClauseList::Empty,
-            general: ClauseList::Empty,
-            stamp: 0,
-            indexes: Vec::new(),
-        }
+        Self { name, clauses: ClauseList::Empty, general: ClauseList::Empty, stamp: 0, indexes: Vec::new() }
     }
 
     pub(super) fn insert(&mut self, clause: &Clause) {
@@ -77,6 +73,10 @@ impl Predicate {
             self.general.remove(clause.order);
         }
         self.indexes.iter_mut().for_each(|index| index.remove(clause));
+    }
+
+    fn max_indexes(&self) -> usize {
+        if self.name.id() == known::OPEN { MAX_OPEN_INDEXES } else { MAX_INDEXES }
     }
 
     pub(super) fn has_index(&self, shape: Shape) -> bool {
@@ -106,7 +106,7 @@ impl Predicate {
                 }
             }
         }
-        if size(best) > FEW && self.indexes.len() < MAX_INDEXES {
+        if size(best) > FEW && self.indexes.len() < self.max_indexes() {
             let shape = Shape::of(block, args);
             match self.indexes.iter().find(|index| index.shape == shape) {
                 None if !shape.is_empty() => return Err(shape),

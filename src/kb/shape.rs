@@ -4,7 +4,7 @@
 
 use smallvec::SmallVec;
 
-use crate::term::{Block, Cell, tag};
+use crate::term::{Block, Cell, SymbolId, known, tag};
 
 const MAX_PLACES: usize = 4;
 const MAX_DEPTH: u32 = 3;
@@ -17,7 +17,10 @@ const WHOLE: u16 = 1 << 15;
 
 /// Up to four places, each a path of up to three argument numbers. The empty shape matches every clause.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Shape([u16; MAX_PLACES]);
+pub(crate) struct Shape([u16; MAX_PLACES], SlotNames);
+
+/// For a relation with slots, the names of up to two whose values count too. The empty name stands for none.
+type SlotNames = [SymbolId; 2];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Key {
@@ -51,12 +54,47 @@ fn hash_whole(block: &[Cell], cell: Cell, mut hash: u64) -> Option<u64> {
     Some(hash)
 }
 
+/// The slots of a literal, as its arguments are those of `'$open'/3`, and their rest.
+fn slots(block: &[Cell], args: &[Cell]) -> Option<(Vec<[Cell; 2]>, Cell)> {
+    let [list] = block.args_of(*args.get(2)?, known::SLOTS)?;
+    let (items, rest) = block.list_prefix(list);
+    let pair = |slot| block.args_of::<2>(slot, known::COLON).map(|pair| pair.map(|cell| block.resolve(cell)));
+    Some((items.into_iter().map(pair).collect::<Option<_>>()?, rest))
+}
+
+#[inline(never)]
+fn bound_slots(block: &[Cell], args: &[Cell]) -> SlotNames {
+    let is_bound = |&[key, value]: &[Cell; 2]| key.is_atom() && hash_whole(block, value, 0).is_some();
+    let slots = slots(block, args).into_iter().flat_map(|(slots, _)| slots).filter(is_bound);
+    let mut names = slots.filter_map(|[key, _]| key.symbol_id());
+    std::array::from_fn(|_| names.next().unwrap_or_default())
+}
+
+#[inline(never)]
+fn key_of_slots(names: SlotNames, block: &[Cell], args: &[Cell], mut hash: u64) -> Key {
+    let Some((slots, rest)) = slots(block, args) else { return Key::Unbound };
+    for name in names.into_iter().take_while(|&name| name != known::EMPTY) {
+        match slots.iter().find(|&&[key, _]| key == Cell::atom(name)) {
+            Some(&[_, value]) => match hash_whole(block, value, hash) {
+                Some(whole) => hash = whole,
+                None => return Key::Unbound,
+            },
+            None if rest.is_var() || slots.iter().any(|[key, _]| key.is_var()) => return Key::Unbound,
+            None => return Key::Absent,
+        }
+    }
+    Key::Bound(hash)
+}
+
 impl Shape {
     /// The shape that uses as much of `args` as it can.
     #[inline]
     pub(crate) fn of(block: &[Cell], args: &[Cell]) -> Self {
         let mut shape = Self::default();
         shape.collect(block, args, 0, 0, &mut 0);
+        if matches!(args, [_, _, slots] if block.resolve(*slots).is_open_in(block)) {
+            shape.1 = bound_slots(block, args);
+        }
         shape
     }
 
@@ -82,7 +120,10 @@ impl Shape {
     /// Coarser shapes, for clauses that have variables where this one looks: each place, then each argument's functor.
     pub(crate) fn parts(self) -> impl Iterator<Item = Self> {
         let places = self.0.into_iter().filter(|&place| place != 0);
-        places.clone().chain(places.map(|place| place & MAX_WIDTH as u16)).map(|place| Self([place, 0, 0, 0]))
+        places
+            .clone()
+            .chain(places.map(|place| place & MAX_WIDTH as u16))
+            .map(|place| Self([place, 0, 0, 0], SlotNames::default()))
     }
 
     pub(crate) fn is_empty(self) -> bool {
@@ -113,6 +154,6 @@ impl Shape {
                 within = block.args(cell);
             }
         }
-        Key::Bound(hash)
+        if self.1[0] == known::EMPTY { Key::Bound(hash) } else { key_of_slots(self.1, block, args, hash) }
     }
 }

@@ -12,7 +12,7 @@ use std::borrow::Cow;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::library;
-use crate::term::{Cell, Functor, Kind, Packed, Role, Symbol, Term, is_datatype, known, with_stack};
+use crate::term::{Cell, Functor, Kind, Note, Packed, Role, Symbol, Term, is_datatype, known, with_stack};
 
 /// `goal` ready to run, and the addresses of its named variables.
 pub(crate) fn lower_goal(goal: &Term) -> (Packed, Vec<(Symbol, usize)>) {
@@ -41,6 +41,21 @@ pub(super) fn plain_goal(goal: &Term) -> Cow<'_, Term> {
         reading.members.drain(..).map(|(value, class)| Term::compound("$assume_type", vec![value, class]));
     let goals: Vec<Term> = members.collect();
     Cow::Owned(Term::conjunction(goals.into_iter().chain(reading.types).chain([goal]).collect()))
+}
+
+/// A goal that this module made, in the words of the rule's author.
+pub(super) fn as_written(goal: Term) -> Term {
+    let noted = |term: &Term, key: &str, value: &Term| {
+        term.clone().noted(vec![Note { key: key.into(), value: value.clone() }])
+    };
+    match goal.as_compound() {
+        Some(("$typed" | "$assume_type", [term, class])) => noted(term, "type", class),
+        Some(("$mode", [mode, term, ..])) => noted(term, "mode", mode),
+        Some(("$identified", [id, goal])) => noted(goal, "oid", id),
+        Some(("$unify" | "$value", sides)) => Term::compound("=", sides.to_vec()),
+        Some(("$slot", args)) => Term::compound("select", args.to_vec()),
+        _ => goal,
+    }
 }
 
 /// Whether `term` holds anything that this module rewrites.

@@ -80,7 +80,7 @@ pub(super) fn key(term: &Term) -> Option<Key> {
 pub(super) fn called_with(name: &str, arity: usize, index: usize) -> Option<usize> {
     match (name, arity, index) {
         ("," | ";" | "->" | "*->" | "forall", 2, _)
-        | ("\\+" | "not" | "once" | "ignore" | "assertion" | "derive", 1, _)
+        | ("\\+" | "not" | "once" | "ignore" | "assertion" | "derive" | "reify", 1, _)
         | ("transaction", 1 | 2, 0)
         | ("answers", 2, 0)
         | ("catch", 3, 0 | 2)

@@ -1,7 +1,7 @@
 //! The names that the engine itself uses. Their ids are constants, so code can match on them.
 
-/// The number of an interned name.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+/// The number of an interned name. The default is the empty name.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct SymbolId(pub(super) u32);
 
 impl SymbolId {

@@ -19,7 +19,11 @@ pub(super) struct Lines {
 
 impl Lines {
     pub(super) fn goal(&mut self, depth: usize, goal: &Packed, note: impl Display) {
-        self.lines.push(format!("{}{}  % {note}", "  ".repeat(depth), brief(&goal.to_term())));
+        self.lines.push(format!(
+            "{}{}  % {note}",
+            "  ".repeat(depth),
+            brief(&crate::solve::notes::as_written(goal.to_term()))
+        ));
     }
 
     pub(super) fn held(&mut self, depth: usize, goals: &[Packed]) {

@@ -100,6 +100,20 @@ fn an_index_finds_open_terms_and_is_found_by_them() {
 }
 
 #[test]
+fn an_index_on_slots_misses_no_clause() {
+    let facts: String = (0..40).map(|n| format!("row{{id: {n}, half: {}}}. ", n / 2)).collect();
+    assert_answers(
+        &(facts + "row{half: any | _}. row{id: _, half: every}. row{_: 7, half: keyed}. row{half: none}."),
+        &[
+            ("row{id: 7, half: H}", "H = 3 ; H = any ; H = every ; H = keyed"),
+            ("row{half: 3, id: I}", "I = 6 ; I = 7"),
+            ("row{half: 3, id: 7 | R}", "R = []"),
+            ("row{half: none | R}", "R = []"),
+        ],
+    );
+}
+
+#[test]
 fn a_goal_may_ask_for_an_object_id() {
     assert_answers(
         "o1: car{colour: red}. car{colour: blue}@{oid: o2}. car{colour: grey}. o3: p(1).

@@ -163,7 +163,7 @@ impl Body<'_> {
             ("fail" | "false", []) => "fail()".into(),
             (";" | "->", [_, _]) => self.choice(goal)?,
             ("not" | "\\+", [inner]) => self.negation(inner)?,
-            ("call" | "derive", [inner]) => {
+            ("call" | "derive" | "reify", [inner]) => {
                 return self.opaque(inner, &[]).map(|literals| out.extend(literals));
             }
             ("once" | "ignore", [inner]) => {
