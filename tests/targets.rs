@@ -92,7 +92,7 @@ fn what_a_target_cannot_express_is_refused_by_name_and_line() {
 fn rules_that_prolog_would_warn_of_answer_alike() {
     agree(
         "p(1). q(X, Lonely) :- (p(X) ; p(Y), X = 'Köln'), _A = _A, Z == Z, var(_). p(\"two\"). :- op(700, xfx, likes).
-         ann likes bob. bad :- 1. r(X@{mode: +}) :- neg(p(X)). neg(p(3)). l: s(). (a:b). end_of_file. last(one).",
+         ann likes bob. bad :- 1. r(X@{mode: -}) :- neg(p(X)). neg(p(3)). l: s(). (a:b). end_of_file. last(one).",
         &["q(X, _)", "A likes B", "r(X), s", "nobody(X)", "X = f(a){k: 'V', b: g{c: 1}}", "shell(ls)", "halt", "a:X", "end_of_file, last(X)", "X = f(Y, Y, _)"],
     );
 }

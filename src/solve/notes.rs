@@ -51,6 +51,7 @@ pub(super) fn as_written(goal: Term) -> Term {
     match goal.as_compound() {
         Some(("$typed" | "$assume_type", [term, class])) => noted(term, "type", class),
         Some(("$mode", [mode, term, ..])) => noted(term, "mode", mode),
+        Some(("$described", [_, goal])) => goal.clone(),
         Some(("$identified", [id, goal])) => noted(goal, "oid", id),
         Some(("$unify" | "$value", sides)) => Term::compound("=", sides.to_vec()),
         Some(("$slot", args)) => Term::compound("select", args.to_vec()),
@@ -214,7 +215,12 @@ impl Reading {
             }
         }
         if let Some(id) = id.filter(|_| entry.is_none() && !is_pattern && !goal.is_var()) {
-            goal = Term::compound("$identified", vec![self.term(id, None), goal]);
+            // Published documents also describe a goal in its id.
+            let is_phrase = id.as_text().is_some_and(|id| id.contains(char::is_whitespace));
+            goal = Term::compound(
+                if is_phrase { "$described" } else { "$identified" },
+                vec![self.term(id, None), goal],
+            );
         }
         Term::conjunction(before.into_iter().chain([goal]).chain(after.into_iter().rev()).collect())
     }

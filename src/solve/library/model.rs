@@ -17,6 +17,7 @@ pub(super) const NATIVES: Natives = &[
     ("$opened", 2, |m, &[plain, open, ..]| Ok(m.heap.opened(plain).is_some_and(|it| m.heap.unify(open, it)))),
     ("$plain_goal", 2, plain_goal),
     ("$labelled", 2, labelled),
+    ("$is_module", 1, |m, &[id, ..]| m.module_id(id).map(|id| !m.workspace.module(&id).is_empty())),
     ("$typed", 2, typed),
     ("$assume_type", 2, assume_type),
     ("$mode", 5, mode),

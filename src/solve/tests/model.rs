@@ -116,12 +116,15 @@ fn an_index_on_slots_misses_no_clause() {
 #[test]
 fn a_goal_may_ask_for_an_object_id() {
     assert_answers(
-        "o1: car{colour: red}. car{colour: blue}@{oid: o2}. car{colour: grey}. o3: p(1).
+        "o1: car{colour: red}. car{colour: blue}@{oid: o2}. car{colour: grey}. o3: p(1). 'Ann Lee': person.
          owner(X)@{oid: key(X)} :- p(X). said(reify(p(1))).",
         &[
             ("car{colour: C}@{oid: O}", "C = red, O = o1 ; C = blue, O = o2"),
             ("car{colour: C}", "C = red ; C = blue ; C = grey"),
             ("p(| R)@{oid: o3}", "R = [1]"),
+            ("p(X)@{oid: 'Ask for any p'}", "X = 1"),
+            ("p(_)@{oid: o9}", "false"),
+            ("p(_)@{oid: 'Ann Lee'}", "false"),
             ("owner(_)@{oid: O}", "O = key(1)"),
             ("said(_F), derive(_F)", "true"),
         ],
