@@ -64,7 +64,10 @@ impl From<Unpackable> for Box<Fault> {
     fn from(why: Unpackable) -> Self {
         match why {
             Unpackable::Cyclic => Fault::explained("representation_error", "a term contains itself"),
-            Unpackable::TooLarge => Fault::explained("resource_error", "a term unfolds to more than 1 GiB"),
+            Unpackable::TooLarge => Fault::explained(
+                "resource_error",
+                "a term shares its parts, and unfolds to more than the memory limit allows",
+            ),
         }
     }
 }

@@ -177,6 +177,8 @@ impl Machine {
         const KEPT: usize = 1 << 20;
         debug_assert!(self.choices.is_empty());
         self.heap.clear();
+        // As a tree, for printing, a cell takes about this many bytes.
+        self.heap.max_unfolding = Some(self.budget.memory / 64);
         self.rows.clear();
         if self.heap.cells.capacity() + self.frames.len() + self.choices.capacity() > 4 * KEPT {
             self.frames.truncate(KEPT);
@@ -404,6 +406,18 @@ impl Machine {
         if let Some(clause) = self.running_clause(pc).filter(|_| fault.within.is_none()) {
             fault.within = Some(indicator(clause.functor));
             fault.origin = fault.origin.take().or_else(|| clause.origin());
+        }
+        // A table runs between its clauses too, and a limit may be met in a goal that is all built-ins.
+        if fault.within.is_none() {
+            let is_limit = matches!(fault.cause, Cause::Timeout | Cause::Memory { .. });
+            let table =
+                self.tables.running().and_then(|it| self.workspace.kb().predicate(it)?.general.iter().next());
+            let places = self.active_frames().map(|(_, continuation)| continuation - 1);
+            let builtins = std::iter::once(pc).chain(places).filter_map(|pc| self.code.owner(pc));
+            let builtin =
+                builtins.filter(|clause| is_limit && super::library::public(clause.functor).is_some()).last();
+            fault.within = table.or(builtin).map(|clause| indicator(clause.functor));
+            fault.origin = fault.origin.take().or_else(|| table?.origin());
         }
         fault
     }

@@ -15,10 +15,12 @@ use crate::term::Cell;
 const MIN_ROWS: usize = 4;
 const MAX_CACHED_CELLS: usize = 1 << 22;
 
+type Cells = Arc<[Cell]>;
+
 /// The arguments of chunks that hold only facts about constants. Holding a chunk keeps it, and its address, unchanged.
 #[derive(Default)]
 pub(super) struct RowCache {
-    by_chunk: FxHashMap<usize, (Chunk, Option<Arc<[Cell]>>)>,
+    by_chunk: FxHashMap<usize, (Chunk, Option<Cells>)>,
     cells: usize,
 }
 

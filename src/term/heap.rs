@@ -9,9 +9,6 @@ use super::packed::raise;
 use super::sorts::Sorts;
 use super::{Packed, Symbol, SymbolId, Term, known};
 
-/// The most cells that one term may unfold to when it leaves a heap.
-const MAX_TERM_CELLS: usize = 1 << 27;
-
 /// Why a term cannot leave its heap.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Unpackable {
@@ -26,6 +23,8 @@ pub(crate) struct Heap {
     pub trail: Vec<Cell>,
     /// Cells from here up vanish on backtracking, so their bindings need no trail.
     pub boundary: usize,
+    /// By how many cells a term that shares its parts may outgrow the heap when it leaves. `None` is 16 million.
+    pub max_unfolding: Option<usize>,
     /// Holds the names made on this heap, and spares the lock for those whose text has been read.
     symbols: FxHashMap<SymbolId, Symbol>,
     held_bytes: usize,
@@ -367,7 +366,7 @@ impl Heap {
         let trail_length = self.trail.len();
         let base = self.pending.len();
         let mut check_at = block.len() + self.cells.len();
-        let limit = block.len() + MAX_TERM_CELLS;
+        let limit = check_at + self.max_unfolding.unwrap_or(1 << 24);
         let (mut cell, mut slot) = (term, slot);
         let outcome = loop {
             cell = self.resolve(cell);

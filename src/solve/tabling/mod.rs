@@ -110,6 +110,12 @@ impl Tables {
         !self.generators.is_empty()
     }
 
+    /// The predicate whose table is being evaluated.
+    pub(super) fn running(&self) -> Option<Functor> {
+        let family = self.stack[self.generators.last()?.table].family;
+        self.by_functor.iter().find(|&(_, &index)| index == family).map(|(&functor, _)| functor)
+    }
+
     pub(super) fn is_tabled(&mut self, kb: &Kb, functor: Functor) -> bool {
         kb.predicate(functor).is_some_and(|predicate| !predicate.general.is_empty())
             && self.graph.node(kb, functor).is_tabled

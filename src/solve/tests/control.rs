@@ -136,6 +136,23 @@ fn a_runaway_goal_meets_a_limit_that_names_its_predicate() {
 }
 
 #[test]
+fn a_limit_is_met_in_tables_built_ins_and_shared_terms_too() {
+    let mut session = Session::new(
+        ":- table nat/1. nat(0). nat(N) :- nat(M), N is M + 1.
+         double(0, a) :- !.  double(N, f(X, X)) :- M is N - 1, double(M, X).",
+    );
+    session.machine.budget.memory = 2 << 20;
+    for (goal, end) in [
+        ("nat(_)", "ran out (in nat/1)"),
+        ("findall(X, between(1, inf, X), _)", "ran out (in findall/4)"),
+        ("double(40, X)", "unfolds to more than the memory limit allows"),
+    ] {
+        let answer = session.ask(goal);
+        assert!(answer.ends_with(end), "{goal}: {answer}");
+    }
+}
+
+#[test]
 fn a_cyclic_term_is_an_error_where_it_would_not_end() {
     assert_answers(
         "",

@@ -223,8 +223,13 @@ impl Dialect {
             let choice = Choice { name, grammar: dialect.grammar()? };
             let faults = match candidates.len() {
                 1 => 0,
-                // Another version's leniency must not excuse a fault in the one that the document names.
-                _ if dialect.version(clues).is_some() && (clues.has_only)(choice.grammar) => 0,
+                // Reaction RuleML's leniency must not excuse a fault in the version that the document names.
+                _ if namespace == RULEML_SPEC
+                    && dialect.version(clues).is_some()
+                    && (clues.has_only)(choice.grammar) =>
+                {
+                    0
+                }
                 _ if choice.grammar.has_root(root) => trial(
                     choice,
                     clues.is_long && namespace != RULEML_0_9 && dialect.version(clues).is_none(),

@@ -60,6 +60,14 @@ fn one_rule_means_the_same_in_every_version_with_or_without_its_namespace() {
 }
 
 #[test]
+fn a_laxer_dialect_does_not_excuse_a_fault_in_the_named_one() {
+    let text = "<?xml-model href='http://deliberation.ruleml.org/1.03/xsd/datalog.xsd'?>\
+        <RuleML xmlns='http://ruleml.org/spec'><Assert><Atom closure='banana'><Rel>p</Rel></Atom></Assert></RuleML>";
+    let read = crate::syntax::read_statements(&Source::new("f", text.into()), &mut |_, _| {});
+    assert_eq!(read.diagnostics.iter().map(|fault| fault.code).collect::<Vec<_>>(), ["bad-attribute-value"]);
+}
+
+#[test]
 fn a_named_schema_gives_the_version_unless_the_content_belies_it() {
     let model = r#"<?xml-model href="http://deliberation.ruleml.org/1.01/xsd/datalog.xsd"?>"#;
     assert_eq!(checked(&format!("{model}{}", current(""))).0, "Deliberation RuleML 1.01");
