@@ -155,3 +155,37 @@ fn goals_are_read_from_standard_input() {
         assert!(run.stderr.starts_with(stderr), "{input}: {run:?}");
     }
 }
+
+const FACTORIAL: &str = "fac(0) = 1.\nfac(N) = N * fac(N - 1).";
+
+#[test]
+fn a_function_is_explained_by_its_equations() {
+    let proof = "X = 1
+  fac(1)=1  % equation at kb:2
+    1-1=0  % built-in
+    fac(0)=1  % equation at kb:1
+    1*1=1  % built-in
+";
+    assert_eq!(explain(FACTORIAL, "X = fac(1)"), proof);
+    assert_eq!(explain(FACTORIAL, "3 = fac(2)"), "false\n  fac(2)=2  % holds\n  3=2  % FAILS\n");
+}
+
+#[test]
+fn a_fault_names_its_function() {
+    let run = Folder::with(&[("kb", FACTORIAL)]).eca(&["query", "kb", "--goal", "X = fac(25)"]);
+    assert!(run.stderr.contains("(in fac/1)"), "{run:?}");
+}
+
+#[test]
+fn notes_are_shown_as_written() {
+    let rules = "o1: e{k: 1}.\no2: e{k: 2}.\ne{k: 3}@{oid: o3}.\nv(_@{type: float}).";
+    for (goal, line) in [
+        ("e{k: K}@{oid: o2}", "  e{k:2}@{oid:o2}  % fact at kb:2\n"),
+        ("e{k: 3}@{oid: Id}", "  e{k:3}@{oid:o3}  % fact at kb:3\n"),
+        ("not(e{k: 1}@{oid: o2})", "  not(e{k:1}@{oid:o2})  % has no proof\n"),
+        ("v(3)", "3@{type:float}  % FAILS\n"),
+    ] {
+        let shown = explain(rules, goal);
+        assert!(shown.contains(line) && !shown.contains('$'), "{goal}\n{shown}");
+    }
+}

@@ -184,3 +184,15 @@ fn the_junit_report_keeps_text_as_text() {
     assert!(find("failure").text().unwrap().contains("'</failure>'"));
     assert_eq!(find("system-out").text(), Some("\u{fffd}]]>"));
 }
+
+#[test]
+fn the_goals_of_a_scenario_keep_their_notes() {
+    let facts = "o1: p(1). p(a).\n";
+    let steps = "answers(p(_@{type: integer}), [p(1)]), answers(p(_)@{oid: o1}, [p(1)])";
+    test(&format!("{facts}scenario(s, [{steps}]).")).success();
+    test("p(1). p(a). scenario(g, [given([(q(X@{type: integer}) :- p(X))]), answers(q(_), [q(1)])]).")
+        .success();
+    for test in ["scenario(h, [holds(p(_@{type: float}))]).", "testcase(h, [p(_@{type: float})])."] {
+        fails_with(&format!("{facts}{test}"), "p(_A@{type:float}) has no answer");
+    }
+}

@@ -9,8 +9,8 @@ use super::error::diagnose;
 use crate::diagnostic::Diagnostic;
 use crate::kb::{Clause, Origin};
 use crate::react::Rule;
-use crate::solve::{Faulty, GUARDS, Machine, brief, indicator};
-use crate::term::{Cell, Functor, Symbol, Term, known};
+use crate::solve::{Faulty, GUARDS, Machine, answer_form, brief, indicator};
+use crate::term::{Block, Cell, Functor, Symbol, Term, known};
 
 const TEST_CASES: [Functor; 2] = [Functor::new(known::TESTCASE, 2), Functor::new(known::TESTCASE, 3)];
 const SCENARIO: Functor = Functor::new(known::SCENARIO, 2);
@@ -130,9 +130,9 @@ impl Engine {
     /// `goal` under its first solution.
     pub(crate) fn first_answer(&mut self, goal: &Term, at: &Origin) -> Result<Option<Term>, Diagnostic> {
         self.attempt(at, |machine| {
-            let (goal, mut first) = (machine.heap.load_term(goal), None);
+            let ((form, goal), mut first) = (load_with_form(machine, goal), None);
             machine.all(goal, |machine| {
-                first = Some(machine.heap.pack(goal)?.to_term());
+                first = Some(machine.heap.pack(form)?.to_term());
                 Ok(false)
             })?;
             Ok(first)
@@ -142,8 +142,8 @@ impl Engine {
     /// `goal` under each of its solutions, as a set of texts.
     pub(crate) fn answer_set(&mut self, goal: &Term, at: &Origin) -> Result<BTreeSet<String>, Diagnostic> {
         self.attempt(at, |machine| {
-            let goal = machine.heap.load_term(goal);
-            Ok(instances(machine, goal, goal)?.iter().map(Term::to_string).collect())
+            let (form, goal) = load_with_form(machine, goal);
+            Ok(instances(machine, form, goal)?.iter().map(Term::to_string).collect())
         })
     }
 
@@ -155,6 +155,13 @@ impl Engine {
         self.begin_query();
         self.machine.scoped(step).map_err(|fault| diagnose(&fault, at))
     }
+}
+
+/// The form of the answers to `goal`, and the goal, with the same variables.
+fn load_with_form(machine: &mut Machine, goal: &Term) -> (Cell, Cell) {
+    let pair = machine.heap.load_term(&Term::compound("-", vec![answer_form(goal), goal.clone()]));
+    let parts = machine.heap.args(pair);
+    (parts[0], parts[1])
 }
 
 /// The distinct instances of `template` under the solutions of `goal`.

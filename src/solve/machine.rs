@@ -404,7 +404,7 @@ impl Machine {
     #[cold]
     pub(super) fn locate(&self, mut fault: Box<Fault>, pc: Pc) -> Box<Fault> {
         if let Some(clause) = self.running_clause(pc).filter(|_| fault.within.is_none()) {
-            fault.within = Some(indicator(clause.functor));
+            fault.within = Some(super::written::clause_name(clause));
             fault.origin = fault.origin.take().or_else(|| clause.origin());
         }
         // A table runs between its clauses too, and a limit may be met in a goal that is all built-ins.

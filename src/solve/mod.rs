@@ -26,6 +26,7 @@ mod tabling;
 mod tests;
 mod update;
 mod view;
+mod written;
 
 use std::time::Instant;
 
@@ -37,6 +38,7 @@ pub(crate) use library::{Entry as Builtin, builtins, public as builtin};
 pub(crate) use load::Loader;
 pub(crate) use machine::{Budget, Machine};
 pub(crate) use notes::lower_goal;
+pub(crate) use written::{answer_form, as_written};
 
 use crate::diagnostic::Diagnostic;
 use crate::ir::Document;

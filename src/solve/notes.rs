@@ -12,7 +12,7 @@ use std::borrow::Cow;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::library;
-use crate::term::{Cell, Functor, Kind, Note, Packed, Role, Symbol, Term, is_datatype, known, with_stack};
+use crate::term::{Cell, Functor, Kind, Packed, Role, Symbol, Term, is_datatype, known, with_stack};
 
 /// `goal` ready to run, and the addresses of its named variables.
 pub(crate) fn lower_goal(goal: &Term) -> (Packed, Vec<(Symbol, usize)>) {
@@ -41,22 +41,6 @@ pub(super) fn plain_goal(goal: &Term) -> Cow<'_, Term> {
         reading.members.drain(..).map(|(value, class)| Term::compound("$assume_type", vec![value, class]));
     let goals: Vec<Term> = members.collect();
     Cow::Owned(Term::conjunction(goals.into_iter().chain(reading.types).chain([goal]).collect()))
-}
-
-/// A goal that this module made, in the words of the rule's author.
-pub(super) fn as_written(goal: Term) -> Term {
-    let noted = |term: &Term, key: &str, value: &Term| {
-        term.clone().noted(vec![Note { key: key.into(), value: value.clone() }])
-    };
-    match goal.as_compound() {
-        Some(("$typed" | "$assume_type", [term, class])) => noted(term, "type", class),
-        Some(("$mode", [mode, term, ..])) => noted(term, "mode", mode),
-        Some(("$described", [_, goal])) => goal.clone(),
-        Some(("$identified", [id, goal])) => noted(goal, "oid", id),
-        Some(("$unify" | "$value", sides)) => Term::compound("=", sides.to_vec()),
-        Some(("$slot", args)) => Term::compound("select", args.to_vec()),
-        _ => goal,
-    }
 }
 
 /// Whether `term` holds anything that this module rewrites.
@@ -282,6 +266,11 @@ impl Reading {
                 }
             }
             Some(("integrity" | "testcase", _)) => self.guard(&mut head),
+            Some(("scenario", [_, steps])) if steps.as_list().is_some() => {
+                for step in parts_mut(&mut head).into_iter().skip(1).flat_map(parts_mut) {
+                    self.step(step, &mut after);
+                }
+            }
             Some(("=", [left, right])) => {
                 let name = if is_call(left) { "$defines" } else { "=" };
                 let mut left = if is_call(left) { left.bare() } else { left }.clone();
@@ -318,6 +307,25 @@ impl Reading {
             }
             *goal = self.part(std::mem::take(goal), false);
         }
+    }
+
+    /// Rewrites a step of a scenario. Its goal must carry its own types, since it is proved long after the clause.
+    fn step(&mut self, step: &mut Term, calls: &mut Vec<Term>) {
+        if let Some(("given", [clauses])) = step.as_compound() {
+            *step = Term::compound("given", vec![self.added(clauses.clone(), calls)]);
+            return;
+        }
+        if !matches!(step.as_compound(), Some(("holds", [_]) | ("answers", [_, _]))) {
+            *step = self.term(std::mem::take(step), Some(calls));
+            return;
+        }
+        *step = without_notes(std::mem::take(step));
+        let outer = (std::mem::take(&mut self.types), std::mem::take(&mut self.typed));
+        for (at, part) in parts_mut(step).into_iter().enumerate() {
+            let term = std::mem::take(part);
+            *part = if at == 0 { self.part(term, false) } else { self.term(term, Some(calls)) };
+        }
+        (self.types, self.typed) = outer;
     }
 
     /// An argument with a mode is looked at before the head can bind it.

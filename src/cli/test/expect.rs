@@ -7,7 +7,7 @@ use similar::{Algorithm, ChangeTag, capture_diff_slices_deadline, group_diff_ops
 
 use crate::diagnostic::Diagnostic;
 use crate::kb::Origin;
-use crate::solve::brief;
+use crate::solve::{as_written, brief};
 use crate::term::Packed;
 use crate::{Engine, Term};
 
@@ -60,7 +60,7 @@ pub(super) fn holds(engine: &mut Engine, goal: &Term, at: &Origin) -> Result<Opt
     if engine.first_answer(goal, at)?.is_some() {
         return Ok(None);
     }
-    let shown = standard(goal);
+    let shown = as_written(standard(goal));
     Ok(Some(match goal.as_compound() {
         Some(("not" | "\\+", [inner])) => match engine.first_answer(inner, at)? {
             Some(answer) => format!("{shown} does not hold:\n+ {answer}"),
@@ -80,7 +80,7 @@ pub(super) fn answers(
     let expected: BTreeSet<_> =
         list(expected, "answers", at)?.iter().map(|it| standard(it).to_string()).collect();
     let [expected, actual] = [expected, engine.answer_set(goal, at)?].map(Vec::from_iter);
-    Ok(diff(&format!("the answers to {}", standard(goal)), &expected, &actual))
+    Ok(diff(&format!("the answers to {}", as_written(standard(goal))), &expected, &actual))
 }
 
 /// The lines that differ, with a few around them.

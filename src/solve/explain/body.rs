@@ -2,10 +2,11 @@
 
 use std::rc::Rc;
 
+use super::model::is_modelled;
 use super::{Explainer, State};
 use crate::kb::{Clause, Kb, Workspace};
 use crate::solve::{Faulty, library};
-use crate::term::{Block, Cell, Packed, known, with_stack};
+use crate::term::{Block, Cell, Functor, Packed, known, with_stack};
 
 /// A goal and the state that it was called in.
 #[derive(Clone)]
@@ -57,6 +58,8 @@ struct Run<'o> {
     explainer: &'o mut Explainer,
     observer: &'o mut dyn Observer,
     steps: Vec<Step>,
+    /// The predicate of the clause.
+    owner: Option<Functor>,
     /// Set inside a condition with an else branch, whose failure is no miss.
     is_testing: bool,
 }
@@ -71,13 +74,18 @@ impl Explainer {
 
     /// Whether there is more to say of `goal` than that it holds.
     pub(super) fn has_ways(&self, goal: &Packed) -> bool {
-        self.is_users(goal, goal.root()) || wrapped(goal, goal.root()).is_some()
+        self.is_users(goal, goal.root())
+            || wrapped(goal, goal.root()).is_some()
+            || is_modelled(goal, goal.root())
     }
 
     pub(super) fn ways(&mut self, call: &Call) -> Faulty<Box<dyn Iterator<Item = Way>>> {
         self.within(&call.state, |this| {
             let goal = this.machine.heap.load(&call.goal);
-            Ok(if this.is_users(&this.machine.heap, goal) {
+            Ok(if is_modelled(&this.machine.heap, goal) {
+                Box::new(this.model_clauses(goal)?.into_iter().map(Way::Clause))
+                    as Box<dyn Iterator<Item = Way>>
+            } else if this.is_users(&this.machine.heap, goal) {
                 Box::new(this.machine.candidates(goal)?.map(Way::Clause)) as Box<dyn Iterator<Item = Way>>
             } else {
                 Box::new(wrapped(&this.machine.heap, goal).map(|_| Way::Inner).into_iter())
@@ -112,6 +120,10 @@ impl Explainer {
         };
         let heap = &mut self.machine.heap;
         let (head, body) = match way {
+            Way::Clause(clause) if is_modelled(&*heap, goal) => {
+                let Some(parts) = self.model_clause(goal, clause) else { return Ok(None) };
+                parts
+            }
             Way::Clause(clause) => {
                 let clause = guarded.as_ref().unwrap_or(clause);
                 let root = heap.load(&clause.term);
@@ -128,10 +140,11 @@ impl Explainer {
                 (goal, heap.new_compound(functor.name, &args))
             }
         };
-        if !heap.unify(goal, head) {
+        if !self.machine.heap.unify(goal, head) {
             return Ok(None);
         }
-        let mut run = Run { explainer: self, observer, steps: Vec::new(), is_testing: false };
+        let owner = if let Way::Clause(clause) = way { Some(clause.functor) } else { None };
+        let mut run = Run { explainer: self, observer, steps: Vec::new(), owner, is_testing: false };
         run.solve(body, &mut |run| run.observer.solved(run.explainer, &run.steps)).map(Some)
     }
 }
@@ -170,6 +183,10 @@ impl<'o> Run<'o> {
             (known::OR, &[first, second], ..) => match self.solve(first, then)? {
                 Flow::Retry => self.solve(second, then),
                 flow => Ok(flow),
+            },
+            (known::EQUALS | known::VALUE, [_, _], ..) => match self.explainer.evaluation(goal, self.owner) {
+                Some(goals) => self.solve(goals, then),
+                None => self.call(goal, then),
             },
             _ => self.call(goal, then),
         })
@@ -210,7 +227,8 @@ impl<'o> Run<'o> {
     }
 
     fn after(&mut self, step: Step, then: Then<'_, 'o>) -> Faulty<Flow> {
-        if step.exit.args_of::<2>(step.exit.root(), known::UNOPPOSED).is_some() {
+        let is_step = |name| step.exit.args_of::<2>(step.exit.root(), name).is_some();
+        if is_step(known::UNOPPOSED) || is_step(known::UNIFY) {
             return then(self);
         }
         self.steps.push(step);

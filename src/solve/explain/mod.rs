@@ -6,6 +6,7 @@
 
 mod body;
 mod miss;
+mod model;
 mod proof;
 mod recording;
 mod text;

@@ -22,7 +22,7 @@ impl Lines {
         self.lines.push(format!(
             "{}{}  % {note}",
             "  ".repeat(depth),
-            brief(&crate::solve::notes::as_written(goal.to_term()))
+            brief(&crate::solve::as_written(goal.to_term()))
         ));
     }
 
@@ -55,7 +55,8 @@ impl Lines {
 
 /// Such as `rule at kb.eca:3`.
 pub(super) fn source(clause: &StoredClause) -> String {
-    format!("{} {}", if clause.is_rule { "rule" } else { "fact" }, place(clause))
+    let kind = if clause.is_rule { "rule" } else { "fact" };
+    format!("{} {}", if clause.functor.name == known::EQUATION { "equation" } else { kind }, place(clause))
 }
 
 pub(super) fn place(clause: &StoredClause) -> String {
