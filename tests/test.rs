@@ -196,3 +196,9 @@ fn the_goals_of_a_scenario_keep_their_notes() {
         fails_with(&format!("{facts}{test}"), "p(_A@{type:float}) has no answer");
     }
 }
+
+#[test]
+fn an_unexercised_equation_is_named_by_its_function() {
+    let output = test("double(N) = 2 * N.\ntestcase(t, [true]).").success();
+    assert!(output.contains("t.eca:1 double/1\n"), "{output}");
+}

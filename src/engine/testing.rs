@@ -9,7 +9,7 @@ use super::error::diagnose;
 use crate::diagnostic::Diagnostic;
 use crate::kb::{Clause, Origin};
 use crate::react::Rule;
-use crate::solve::{Faulty, GUARDS, Machine, answer_form, brief, indicator};
+use crate::solve::{Faulty, GUARDS, Machine, answer_form, brief, clause_name};
 use crate::term::{Block, Cell, Functor, Symbol, Term, known};
 
 const TEST_CASES: [Functor; 2] = [Functor::new(known::TESTCASE, 2), Functor::new(known::TESTCASE, 3)];
@@ -58,7 +58,7 @@ impl Engine {
             let name = match (Rule::is_rule(clause.functor), label) {
                 (true, Some(label)) => format!("ECA rule {}", brief(&label.id.to_term())),
                 (true, None) => "ECA rule".into(),
-                (false, _) => clause.is_rule.then(|| indicator(clause.functor).to_string())?,
+                (false, _) => clause.is_rule.then(|| clause_name(clause).to_string())?,
             };
             Some((clause.origin()?, name))
         };

@@ -38,7 +38,7 @@ pub(crate) use library::{Entry as Builtin, builtins, public as builtin};
 pub(crate) use load::Loader;
 pub(crate) use machine::{Budget, Machine};
 pub(crate) use notes::lower_goal;
-pub(crate) use written::{answer_form, as_written};
+pub(crate) use written::{answer_form, as_written, clause_name};
 
 use crate::diagnostic::Diagnostic;
 use crate::ir::Document;

@@ -8,7 +8,7 @@ use crate::kb::Clause;
 use crate::term::{Block, Functor, Kind, Note, SymbolId, Term, known, with_stack};
 
 /// The predicate or function that `clause` was written for, such as `fac/1`.
-pub(super) fn clause_name(clause: &Clause) -> Term {
+pub(crate) fn clause_name(clause: &Clause) -> Term {
     let inner = |at: usize| clause.term.parts(clause.args()[at]).map(|(functor, _)| functor);
     let written = match (clause.functor.name.symbol().as_str(), clause.functor.arity) {
         ("$equation", 3) => inner(0),
