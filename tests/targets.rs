@@ -88,11 +88,46 @@ fn what_a_target_cannot_express_is_refused_by_name_and_line() {
 }
 
 #[test]
+fn meanings_that_other_engines_lack_are_refused() {
+    for (rule, name) in [
+        ("overrides(a, b).", "overrides/2"),
+        ("p :- add(o, \"overrides(a, b).\").", "overrides/2"),
+        ("p(X) :- q([f(X)@{per: value}]).", "a call with `per: value`"),
+        ("p{k: (1 + 2)@{per: value}}.", "a call with `per: value`"),
+        ("p :- not(q@{oid: one}).", "an object id on a goal"),
+        ("'a b': q. ?- q@{oid: 'a b'}.", "an object id on a goal"),
+        ("p(X@{type: 'Van'}).", "a variable of the class Van"),
+        ("p(X@{type: 'xs:date'}).", "a variable of the type xs:date"),
+        ("p(_@{type: integer}).", "a type on a variable without a name"),
+        ("p(X@{mode: +}) :- q(X).", "the mode + in a head"),
+        ("p :- assertz(q(X@{mode: -})).", "the mode - in a head"),
+        ("p :- in(m, q).", "the built-in in/2"),
+    ] {
+        let folder = Folder::with(&[("kb.eca", &format!("kept.\n{rule}"))]);
+        for target in ["prolog", "prova"] {
+            let run = folder.eca(&["convert", "kb.eca", "--to", target]);
+            assert_eq!((run.code, run.stdout.as_str()), (1, ""), "{rule}");
+            assert!(run.stderr.starts_with("kb.eca:2:") && run.stderr.contains(name), "{}", run.stderr);
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs swipl"]
+fn notes_without_effect_and_tnot_answer_alike() {
+    agree(
+        "q(a@{type: 'Van'}). q(b). r(b). happens(go(1)@{per: value}, 3). any(X@{type: 'Thing'}) :- q(X@{mode: -}).
+         :- table win/1. win(X) :- move(X, Y), tnot(win(Y)). move(a, b). move(b, a). move(c, d). move(e, c).",
+        &["q(X)@{oid: 'what there is'}", "any(X)", "happens(E, _)", "q(X), tnot(r(X))", "win(c)", "win(e)", "tnot(win(e))"],
+    );
+}
+
+#[test]
 #[ignore = "needs swipl"]
 fn rules_that_prolog_would_warn_of_answer_alike() {
     agree(
         "p(1). q(X, Lonely) :- (p(X) ; p(Y), X = 'Köln'), _A = _A, Z == Z, var(_). p(\"two\"). :- op(700, xfx, likes).
-         ann likes bob. bad :- 1. r(X@{mode: -}) :- neg(p(X)). neg(p(3)). l: s(). (a:b). end_of_file. last(one).",
+         ann likes bob. bad :- 1. r(X@{mode: '?'}) :- neg(p(X)). neg(p(3)). l: s(). (a:b). end_of_file. last(one).",
         &["q(X, _)", "A likes B", "r(X), s", "nobody(X)", "X = f(a){k: 'V', b: g{c: 1}}", "shell(ls)", "halt", "a:X", "end_of_file, last(X)", "X = f(Y, Y, _)"],
     );
 }
@@ -179,6 +214,7 @@ fn tables_types_and_slots_keep_their_meaning() {
             "true\n",
         ),
         (game, "?- win(c). ?- win(e). ?- win(a).", "true\nfalse\nundefined\n"),
+        (&game.replace("not", "tnot"), "?- win(c). ?- win(e). ?- win(a).", "true\nfalse\nundefined\n"),
         (typed, "?- whole(X).", "X = 12\n"),
         (
             "i{n: pen, p: 2}. i{n: ink}. i{p: 3}.",

@@ -1,5 +1,6 @@
 //! What the writers for other rule engines need to know about goals.
 
+use super::text::Reader;
 use crate::diagnostic::Position;
 use crate::ir::{Statement, StatementKind};
 use crate::term::{Kind, Term, with_stack};
@@ -27,7 +28,7 @@ const STANDARD: &str = ",/2 ;/2 ->/2 *->/2 !/0 true/0 fail/0 false/0 repeat/0 \\
     term_to_atom/2 term_string/2 atom_to_term/3 upcase_atom/2 downcase_atom/2 string_upper/2 string_lower/2 \
     atom_length/2 string_length/2 string_code/3 atom_concat/3 string_concat/3 text_concat/3 atomic_list_concat/23 \
     sub_atom/5 sub_string/5 split_string/4 normalize_space/2 char_type/2 code_type/2 write/1 writeln/1 print/1 \
-    writeq/1 write_canonical/1 nl/0 tab/1 put_char/1 format/123 current_predicate/1 sleep/1";
+    writeq/1 write_canonical/1 nl/0 tab/1 put_char/1 format/123 current_predicate/1 sleep/1 tnot/1";
 
 /// Whether `table`, a list of `name/arities` with one digit for each arity, has the predicate.
 pub(super) fn listed(table: &str, name: &str, arity: usize) -> bool {
@@ -80,7 +81,7 @@ pub(super) fn key(term: &Term) -> Option<Key> {
 pub(super) fn called_with(name: &str, arity: usize, index: usize) -> Option<usize> {
     match (name, arity, index) {
         ("," | ";" | "->" | "*->" | "forall", 2, _)
-        | ("\\+" | "not" | "once" | "ignore" | "assertion" | "derive" | "reify", 1, _)
+        | ("\\+" | "not" | "tnot" | "once" | "ignore" | "assertion" | "derive" | "reify", 1, _)
         | ("transaction", 1 | 2, 0)
         | ("answers", 2, 0)
         | ("catch", 3, 0 | 2)
@@ -149,7 +150,7 @@ impl BasicType {
     pub fn named(name: &str) -> Option<Self> {
         let local = name.rsplit(['#', ':', '/']).next()?;
         match local.strip_prefix("java.lang.").unwrap_or(local).to_ascii_lowercase().as_str() {
-            "integer" | "int" | "long" | "short" | "byte" => Some(Self::Integer),
+            "integer" | "int" | "long" => Some(Self::Integer),
             "double" | "float" => Some(Self::Float),
             "number" | "decimal" | "real" => Some(Self::Number),
             "string" => Some(Self::Text),
@@ -175,4 +176,33 @@ pub(super) fn changes_state(statement: &Statement) -> bool {
         statement.kind,
         StatementKind::Clause(_) | StatementKind::Reaction(_) | StatementKind::Directive(_)
     )
+}
+
+/// Calls `visit` with the head and body of each clause that `clauses`, the argument of an update, spells out.
+pub(super) fn added(clauses: &Term, visit: &mut dyn FnMut(&Term, Option<&Term>)) {
+    let is_text = |text: &&str| matches!(clauses.bare().kind, Kind::String(_)) || text.ends_with('.');
+    if let Some(text) = clauses.as_text().filter(is_text) {
+        for statement in Reader::new(&"add".into(), text).flatten() {
+            clause_of(&statement).into_iter().for_each(|(_, head, body)| visit(&head, body));
+        }
+    } else if let Some(items) = clauses.as_list() {
+        with_stack(|| items.iter().for_each(|item| added(item, visit)));
+    } else {
+        let (head, body) = match clauses.as_compound() {
+            Some((":-", [head, body])) => (head, Some(body)),
+            _ => (clauses, None),
+        };
+        match head.as_compound() {
+            Some((":", [_, head])) => visit(head, body),
+            _ => visit(head, body),
+        }
+    }
+}
+
+pub(super) fn added_by(goal: &Term) -> Option<&Term> {
+    match goal.as_compound()? {
+        ("add", [_, clauses] | [_, clauses, _])
+        | ("assert" | "asserta" | "assertz" | "testIntegrity", [clauses]) => Some(clauses),
+        _ => None,
+    }
 }

@@ -4,6 +4,7 @@ pub(crate) mod events;
 mod goals;
 mod json;
 mod limits;
+mod meanings;
 mod prolog;
 mod prova;
 mod slots;

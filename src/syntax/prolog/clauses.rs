@@ -106,7 +106,7 @@ impl Translator<'_> {
             None => data(arg),
         };
         let name = match (name, args) {
-            ("not" | "\\+", [negated]) => self.negation(negated),
+            ("not" | "\\+" | "tnot", [negated]) => self.negation(negated),
             _ => name,
         };
         Term::compound(name, with_stack(|| args.iter().enumerate().map(argument).collect()))

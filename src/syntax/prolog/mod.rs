@@ -18,6 +18,7 @@ use tabling::Tabling;
 
 use super::Written;
 use super::goals::{Key, changes_state, clause_of, is_declaration, variables};
+use super::meanings::screened;
 use super::slots::without_slots;
 use super::text::write_document;
 use crate::diagnostic::Position;
@@ -49,7 +50,8 @@ const READ_BY_RUNTIME: [(&str, RangeInclusive<usize>); 8] = [
 ];
 
 pub(super) fn write(document: &Document) -> Written {
-    let statements = without_slots(&document.statements);
+    let screened = screened(&document.statements, |_| true);
+    let statements = without_slots(&screened);
     let (survey, kept, refused) = Survey::of(&statements);
     let tabling = Tabling::of(&kept, &survey);
     let mut file =
@@ -101,10 +103,6 @@ impl File<'_> {
             let line = |key: &Key| format!("\n  {} is {}", indicator(&key.0, key.1), named(key));
             let lines: String = survey.renamed.keys().map(line).collect();
             self.comment(&format!("Prolog keeps these names for itself, so here{lines}"));
-        }
-        if !survey.unchecked_types.is_empty() {
-            let lines: String = survey.unchecked_types.iter().map(|name| format!("\n  {name}")).collect();
-            self.comment(&format!("Variables of these types take any value:{lines}"));
         }
         // Declaring a predicate also keeps one of the library from being loaded in its place.
         let mut dynamic: BTreeSet<Key> = survey.defined.union(&survey.undefined).cloned().collect();

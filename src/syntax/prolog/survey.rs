@@ -5,10 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::runtime::{CONTENTS, is_reserved};
 use crate::ir::{Statement, StatementKind};
 use crate::syntax::goals::{
-    BasicType, Key, Refusal, called_with, changes_state, clause_of, goals_in_head, is_attachment,
-    is_declaration, is_protected, is_standard, key, listed, protected_clause, refusal, type_of,
+    Key, Refusal, added, added_by, called_with, changes_state, clause_of, goals_in_head, is_attachment,
+    is_declaration, is_protected, is_standard, key, listed, protected_clause, refusal,
 };
-use crate::syntax::text::Reader;
 use crate::term::{Kind, Term, with_stack};
 
 #[derive(Default)]
@@ -21,7 +20,6 @@ pub(super) struct Survey {
     pub needs_runtime: bool,
     /// Whether an instant or a span may reach arithmetic.
     pub computes_with_time: bool,
-    pub unchecked_types: BTreeSet<String>,
     calls_variables: bool,
     computes: bool,
 }
@@ -43,35 +41,6 @@ pub(super) fn indicators(declared: &Term) -> Vec<Key> {
 
 pub(super) fn is_arithmetic(name: &str, arity: usize) -> bool {
     listed("is/2 </2 >/2 =</2 >=/2 =:=/2 =\\=/2", name, arity)
-}
-
-/// Calls `visit` with the head and body of each clause that `clauses`, the argument of an update, spells out.
-fn added(clauses: &Term, visit: &mut dyn FnMut(&Term, Option<&Term>)) {
-    let is_text = |text: &&str| matches!(clauses.bare().kind, Kind::String(_)) || text.ends_with('.');
-    if let Some(text) = clauses.as_text().filter(is_text) {
-        for statement in Reader::new(&"add".into(), text).flatten() {
-            clause_of(&statement).into_iter().for_each(|(_, head, body)| visit(&head, body));
-        }
-    } else if let Some(items) = clauses.as_list() {
-        with_stack(|| items.iter().for_each(|item| added(item, visit)));
-    } else {
-        let (head, body) = match clauses.as_compound() {
-            Some((":-", [head, body])) => (head, Some(body)),
-            _ => (clauses, None),
-        };
-        match head.as_compound() {
-            Some((":", [_, head])) => visit(head, body),
-            _ => visit(head, body),
-        }
-    }
-}
-
-fn added_by(goal: &Term) -> Option<&Term> {
-    match goal.as_compound()? {
-        ("add", [_, clauses] | [_, clauses, _])
-        | ("assert" | "asserta" | "assertz" | "testIntegrity", [clauses]) => Some(clauses),
-        _ => None,
-    }
 }
 
 impl Survey {
@@ -156,9 +125,6 @@ impl Survey {
     }
 
     fn data<'t>(&mut self, whole: &'t Term) -> Result<(), (&'t Term, String)> {
-        if let Some(name) = type_of(whole).filter(|name| BasicType::named(name).is_none()) {
-            self.unchecked_types.insert(name.to_owned());
-        }
         match (&whole.bare().kind, whole.as_compound()) {
             (Kind::Open(_), _) => Err((whole, "a rest, or a slot without a fixed name of its own,".into())),
             (_, Some((".", [_, _]))) => Err((whole, "the functor '.'/2".into())),

@@ -97,6 +97,7 @@ fn add_calls(nodes: &mut [Node], caller: usize, body: &Term, index: &BTreeMap<&K
         match (name, args) {
             ("," | ";", [a, b]) => pending.extend([(a, negated), (b, negated)]),
             ("not" | "\\+", [inner]) => pending.push((inner, true)),
+            ("tnot", [inner]) if !survey.owns(&called) => pending.push((inner, true)),
             _ if survey.owns(&called) => {
                 // Strong negation wraps an atom, and builds no term.
                 let args = match (name, args) {

@@ -12,9 +12,10 @@ use terms::Spelling;
 
 use super::Written;
 use super::goals::{
-    Key, Refusal, changes_state, clause_of, goals_in_head, is_declaration, is_protected, key,
+    BasicType, Key, Refusal, changes_state, clause_of, goals_in_head, is_declaration, is_protected, key,
     protected_clause,
 };
+use super::meanings::screened;
 use super::slots::without_slots;
 use crate::ir::{Document, Statement, StatementKind};
 use crate::term::{Kind, Term};
@@ -85,7 +86,8 @@ fn clause(head: &str, body: &[String]) -> String {
 }
 
 pub(super) fn write(document: &Document) -> Written {
-    let statements = &*without_slots(&document.statements);
+    let screened = screened(&document.statements, |kind| kind != BasicType::Boolean);
+    let statements = &*without_slots(&screened);
     let names = Names::of(statements);
     let last_change = statements.iter().rposition(changes_state);
     let (mut rules, mut refused, mut groups) = (String::new(), Vec::new(), Vec::new());

@@ -169,6 +169,12 @@ impl<'t> Builder<'t, '_> {
             return self.method_call(node, oid, operator);
         }
         match reserved_uri(operator) {
+            _ if node.name() == "Atom"
+                && matches!(operator.name(), "Ind" | "Data")
+                && node.child(Tag::Op).is_none() =>
+            {
+                self.above_horn(node, "without a relation")
+            }
             _ if operator.tag() == Tag::Attachment => self.attachment(node, operator),
             _ if !matches!(operator.tag(), Tag::Name | Tag::Ind | Tag::Data) => {
                 self.above_horn(operator, "as a relation or a function")

@@ -158,6 +158,14 @@ fn what_is_no_logic_program_is_kept() {
 }
 
 #[test]
+fn an_individual_is_no_relation() {
+    for first in ["Ind'ann'", "Data'ann'"] {
+        let rule = format!("Assert(Rule(if(Atom(Rel'p')) then(Atom({first} Ind'bob'))))");
+        assert_eq!(kept(&current(&rule)), ["<Atom> without a relation"]);
+    }
+}
+
+#[test]
 fn iris_name_what_has_no_text() {
     assertions(&[
         (r#"Atom(Rel[iri="ex:p"]'')"#, "'http://example.org/p'@{uri: 'http://example.org/p'}."),
