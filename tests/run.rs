@@ -61,3 +61,18 @@ fn a_timer_sees_the_instant_that_it_was_due_at() {
     daemon.wait().unwrap();
     assert_eq!(sent.unwrap().unwrap(), "log <- whole");
 }
+
+#[test]
+fn asking_for_a_store_is_refused_rather_than_ignored() {
+    let run = Folder::with(&[("kb.eca", "p.")]).eca(&[
+        "run",
+        "kb.eca",
+        "--state",
+        "state",
+        "--listen",
+        "127.0.0.1:0",
+        "--for",
+        "0",
+    ]);
+    assert!(run.code == 2 && run.stderr.contains("in memory only"), "{run:?}");
+}

@@ -28,6 +28,8 @@ pub(super) struct Arguments {
     /// Keep the state in memory, which is all that this version can do
     #[arg(long)]
     ephemeral: bool,
+    #[arg(long, hide = true)]
+    state: Option<String>,
     /// How many firings may run at once
     #[arg(long, value_name = "N", default_value_t = 8, value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: u16,
@@ -58,6 +60,11 @@ fn feed(pool: &Pool, events: Events) {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
+    if let Some(state) = &arguments.state {
+        return Err(Failure::new(format_args!(
+            "cannot keep the state in {state}: this version keeps it in memory only, so leave --state out"
+        )));
+    }
     arguments.rules.share_input_with(&arguments.events)?;
     let sources: Vec<Events> =
         arguments.events.iter().map(|path| open_events(path)).collect::<Result<_, _>>()?;
