@@ -1,5 +1,8 @@
 //! Validate, convert and run RuleML and ECA-RuleML rule bases.
 
+// Only the daemon uses the parts of the lower layers that share a knowledge base between threads.
+#![cfg_attr(not(feature = "daemon"), allow(dead_code, unused_imports))]
+
 mod attach;
 mod check;
 mod cli;

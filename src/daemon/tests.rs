@@ -74,7 +74,12 @@ fn a_hung_rule_is_timed_out_and_undone_while_others_fire() {
         has_begun.recv_timeout(FOREVER).unwrap();
         running.send("ping(1)");
         assert_eq!(running.next(), "log <- pong(1)");
-        assert_eq!(running.next(), "the action of rule hung was undone: the time limit ran out");
+        // Which built-in the message goes on to name depends on where the loop was.
+        let problem = running.next();
+        assert!(
+            problem.starts_with("the action of rule hung was undone: the time limit ran out"),
+            "{problem}"
+        );
         assert_eq!(running.next(), "log <- gave_up");
         running.send("ping(2)");
         assert_eq!(running.next(), "log <- pong(2)");
