@@ -4,12 +4,14 @@
 pub(crate) mod arbitrary;
 mod comment;
 mod invariants;
+mod operators;
 mod reaction;
 
 use std::sync::Arc;
 
 pub(crate) use comment::unindented;
 pub(crate) use invariants::{first_variable, head_fault, id_fault};
+pub(crate) use operators::Operator;
 
 use crate::diagnostic::Position;
 use crate::term::{Note, Term};
