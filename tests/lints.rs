@@ -121,7 +121,7 @@ fn cycles_are_found() {
             "take(E) :- occurs(E, _), consume(E).\neca(take(a), _, emit(a)).\neca(take(b), _, emit(c)).",
             "2:trigger-cycle",
         ),
-        ("eca(event(sequence(a, b), _), _, emit(b)).", "1:trigger-cycle"),
+        ("eca(event(sequence(a, b), _), _, emit(b)).", "1:trigger-cycle 1:unbounded-pattern"),
         ("eca(occurs(state(a), _), _, emit(state(b))).", ""),
         ("eca(every(1), occurs(a, _), _, emit(a)).", ""),
         ("eca(on, retract(on)).\neca(not(on), assertz(on)).", "1:trigger-cycle"),

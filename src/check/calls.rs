@@ -67,7 +67,7 @@ impl<'a> Run<'a> {
     pub(super) fn undefined(&mut self, summary: &Summary, is_whole: bool, found: &mut Vec<Diagnostic>) {
         let own = LazyCell::new(|| Names::of([summary]));
         let mut verdicts = FxHashMap::<PredicateId, Verdict>::default();
-        for call in &summary.calls {
+        for call in summary.calls.iter().filter(|call| !call.may_be_pattern) {
             let callee = &summary.predicates[call.callee];
             if callee.is_defined || callee.builtin.is_some() || !self.grants(summary, call.through) {
                 continue;

@@ -87,6 +87,20 @@ const CODES: &[(&str, Level, &str, &str)] = &[
         "number the arguments from 1"),
     ("integer-too-large", Warning, "An integer needs more than 64 bits, and is read as an atom.",
         "write it as a float, or type it as a string"),
+    ("unbounded-pattern", Warning, "A rule waits for a pattern whose events are neither consumed nor under a horizon.",
+        "declare `:- horizon(Span).`, or consume the events"),
+    ("beyond-horizon", Warning, "A span in a pattern is longer than the horizon.",
+        "declare a horizon longer than any span in your patterns"),
+    ("bad-horizon", Warning, "`horizon/1` is given no span longer than zero.",
+        "write a number of seconds, or a span such as hours(1)"),
+    ("bad-time", Either, "The time of an event or of a query is no instant.",
+        "write a number of seconds since the epoch, or datetime(Y, M, D, H, Mi, S)"),
+    ("bad-pattern", Either, "An operator has the wrong number of arguments, or a malformed frame, count or span.",
+        "compare it with the table in docs/events.md"),
+    ("unknown-operator", Either, "A pattern uses an operator that the event algebra does not have.",
+        "use an operator from docs/events.md"),
+    ("circular-definition", Either, "A derived event or fluent depends on itself within one instant.",
+        "ask about an earlier instant, or let an event initiate the fluent"),
     ("bad-schedule", Either, "A time part is not a valid schedule.",
         "give a positive span, a real instant, or a valid cron expression"),
     ("bad-constraint", Either, "`integrity/1` holds something other than a constraint.",
@@ -162,8 +176,8 @@ mod tests {
 
     /// Adds each string under `path` that is passed first to a maker of diagnostics, or is given as a `code`.
     fn collect(path: &Path, codes: &mut BTreeSet<String>) {
-        const MAKERS: [&str; 8] =
-            ["error(", "warning(", "warn(", "refuse(", "fault(", "Fault::new(", "code:", "=>("];
+        const MAKERS: [&str; 9] =
+            ["error(", "warning(", "warn(", "refuse(", "reject(", "fault(", "Fault::new(", "code:", "=>("];
         if ["tests", "tests.rs", "events"].iter().any(|skipped| path.ends_with(skipped)) {
             return;
         }

@@ -8,7 +8,7 @@ use crate::diagnostic::Diagnostic;
 /// For each of `count` nodes, a number that it shares with exactly those that it reaches and that reach it.
 ///
 /// This is Kosaraju's algorithm, with explicit stacks.
-fn components(count: usize, edges: &[(usize, usize)]) -> Vec<usize> {
+pub(super) fn components(count: usize, edges: &[(usize, usize)]) -> Vec<usize> {
     let (mut forwards, mut backwards) = (vec![Vec::new(); count], vec![Vec::new(); count]);
     for &(from, to) in edges {
         forwards[from].push(to);

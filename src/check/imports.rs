@@ -8,6 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Scanned;
 use super::summary::Key;
+use super::temporal::Retention;
 use crate::attach::Attachments;
 use crate::diagnostic::{Diagnostic, Severity};
 use crate::syntax::Source;
@@ -16,6 +17,7 @@ struct Added {
     file: Arc<str>,
     defined: Vec<Key>,
     imports: Vec<String>,
+    retention: Retention,
 }
 
 /// Finds the file that a path means in another file, or says why there is none.
@@ -54,6 +56,7 @@ impl<'a> Imports<'a> {
         while let Some(added) = pending.pop() {
             if seen.insert(Rc::as_ptr(&added)) {
                 added.defined.iter().for_each(|key| _ = summary.define(key.clone()));
+                summary.retention.include(&added.retention);
                 for path in &added.imports {
                     self.read(path, &added.file)
                         .map_or_else(|_| scanned.is_whole = false, |it| pending.push(it));
@@ -71,7 +74,8 @@ impl<'a> Imports<'a> {
                 return Err(format!("the added file is invalid: {}", first_line(fault.to_string())));
             }
             let imports = summary.imports.iter().map(|import| import.path.clone()).collect();
-            Ok(Rc::new(Added { file: source.name, defined: summary.defined().cloned().collect(), imports }))
+            let defined = summary.defined().cloned().collect();
+            Ok(Rc::new(Added { file: source.name, defined, imports, retention: summary.retention }))
         };
         self.read.entry((self.locate)(path, from)?).or_insert_with_key(read).clone()
     }

@@ -13,6 +13,7 @@ mod names;
 mod scan;
 mod sublanguage;
 mod summary;
+mod temporal;
 
 use std::sync::Arc;
 
@@ -25,6 +26,7 @@ use scan::Scan;
 use sublanguage::Features;
 pub use sublanguage::Sublanguage;
 use summary::Summary;
+use temporal::Retention;
 
 use crate::attach::Attachments;
 use crate::diagnostic::{Diagnostic, Severity, add_excerpts};
@@ -115,6 +117,8 @@ impl Scanned {
 pub(crate) fn lint(files: &mut [Scanned]) -> Vec<Lints> {
     let findings: Vec<_> = files.iter_mut().map(|file| std::mem::take(&mut file.summary.findings)).collect();
     let mut run = Run::new(files.iter().map(|file| &file.summary).collect());
+    let mut retention = Retention::default();
+    files.iter().for_each(|file| retention.include(&file.summary.retention));
     let mut all = Vec::new();
     for (index, (Scanned { summary, is_whole, .. }, findings)) in files.iter().zip(findings).enumerate() {
         let granted = findings.into_iter().filter(|&(_, through)| run.grants(summary, through));
@@ -125,6 +129,8 @@ pub(crate) fn lint(files: &mut [Scanned]) -> Vec<Lints> {
         let calls: Vec<_> = summary.calls.iter().filter(|call| run.grants(summary, call.through)).collect();
         cycles::negation_through_recursion(summary, &calls, &mut found);
         cycles::rules_that_wake_each_other(summary, &calls, &mut found);
+        temporal::circular_definitions(summary, &mut found);
+        temporal::retained_patterns(summary, &run, &retention, &mut found);
         let rule_base = summary.is_guarded.then(|| run.rule_base(index)).flatten();
         all.push(Lints {
             found,

@@ -6,9 +6,10 @@ use std::sync::Arc;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::temporal::{Dependency, Retention, Watch};
 use crate::diagnostic::{Diagnostic, Position};
 use crate::solve::{Builtin, brief, builtin};
-use crate::term::{Functor, Kind, Symbol, Term, known};
+use crate::term::{Functor, Kind, Span, Symbol, Term, known};
 
 /// Names a predicate.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -155,6 +156,8 @@ pub(super) struct Call {
     pub is_negated: bool,
     /// It calls its clause's own predicate, with arguments that this clause's head does not match.
     pub avoids_own_clause: bool,
+    /// It is the event part of a rule, and a pattern unless its predicate is defined.
+    pub may_be_pattern: bool,
     pub arguments: Instantiation,
     pub outline: Outline,
     pub through: Assumption,
@@ -228,6 +231,11 @@ pub(super) struct Summary {
     pub rules: Vec<(Option<String>, Position)>,
     pub demands: Vec<Demand>,
     pub imports: Vec<Import>,
+    pub dependencies: Vec<Dependency>,
+    pub watches: Vec<Watch>,
+    /// The spans that are written in patterns.
+    pub spans: Vec<(Span, Position, Assumption)>,
+    pub retention: Retention,
     /// Whether it has a constraint or a test case.
     pub is_guarded: bool,
     pub findings: Vec<(Diagnostic, Assumption)>,

@@ -98,6 +98,7 @@ known! {
     NEG = "neg",
     OVERRIDES = "overrides",
     UNOPPOSED = "$unopposed",
+    PLANNED = "planned",
     OCCURS = "occurs",
     HAPPENS = "happens",
     EIS = "eis",

@@ -27,6 +27,9 @@ impl Scan<'_> {
         match goal.as_compound() {
             Some(("neg", [inner])) if key.name == *"$attachment" => return self.negation(inner, context),
             Some(("{}", [inner])) if extra == 2 => return self.goal(inner, context),
+            Some(("horizon", [span])) if extra == 0 => {
+                self.horizon(span, Context { through: Some(written), ..context })
+            }
             Some(("table", [predicates])) => return self.declare(predicates),
             Some(("initialization", [inner, ..])) if context.is_certain => return self.goal(inner, context),
             _ => {}
@@ -34,6 +37,12 @@ impl Scan<'_> {
         key.arity = key.arity.map(|arity| arity.saturating_add(extra as u32));
         let callee = if extra == 0 { written } else { self.summary.id(key.clone()) };
         self.call(callee, goal, args, context);
+        if extra == 0 && key.arity.is_some() && !key.is_neg {
+            let inner = Context { through: Some(callee), ..context };
+            self.times_of_query(&key.name, args, inner);
+            self.patterns_of_query(&key.name, args, inner);
+            self.consumption(&key.name, args);
+        }
         match self.summary.predicates[callee].builtin {
             Some(builtin) => {
                 let inner = Context { through: Some(callee), ..context };
@@ -190,18 +199,20 @@ impl Scan<'_> {
             at: self.text_at.unwrap_or(goal.at),
             is_negated: context.is_negated,
             avoids_own_clause: context.owner == Owner::Clause(callee) && !outline.may_unify(context.head),
+            may_be_pattern: false,
             arguments,
             outline,
             through: context.through,
         });
     }
 
-    fn look_up_events(&mut self, pattern: &Term, has_operators: bool, context: Context) {
+    pub(super) fn look_up_events(&mut self, pattern: &Term, has_operators: bool, context: Context) {
         let mut pending = vec![pattern];
         while let Some(event) = pending.pop() {
             match (event.as_compound(), event.as_list(), self.variables.binding(event)) {
                 (Some(("sequence" | "or" | "and" | "xor" | "concurrent" | "aperiodic", parts)), ..)
                 | (Some(("neg" | "any" | "periodic" | "within", [_, parts @ ..])), ..)
+                | (Some(("timeout", [parts @ .., _])), ..)
                 | (_, Some(parts), _)
                     if has_operators =>
                 {

@@ -2,7 +2,9 @@
 //! that the statement shows by itself.
 
 mod goals;
+mod patterns;
 mod rules;
+mod times;
 mod updates;
 mod variables;
 
@@ -132,12 +134,30 @@ impl<'a> Scan<'a> {
         self.summary.findings.push((fault, context.through));
     }
 
+    /// Reports a term that is wrong whenever it is reached.
+    fn reject(
+        &mut self,
+        code: &'static str,
+        term: &Term,
+        message: String,
+        help: Option<String>,
+        context: Context,
+    ) {
+        self.refuse(code, term.at, message, help, Context { is_certain: true, ..context });
+    }
+
     fn clause(&mut self, label: Option<&Term>, head: &Term, body: Option<&Term>, context: Context) {
         let Some((key, args)) = Key::of(head) else { return };
         let special = key.arity.filter(|_| !key.is_neg).map(|_| key.name.id());
         if special == Some(known::EQUALS) && args.len() == 2 {
             self.bind(head, context);
             return body.into_iter().for_each(|body| self.goal(body, context.deferred(Owner::Other)));
+        }
+        if special.is_some() {
+            self.time_of_event(&key.name, args, context);
+        }
+        if let Some(body) = body.filter(|_| context.is_certain) {
+            self.dependencies(head, body);
         }
         let id = self.summary.define(key);
         let predicate = &self.summary.predicates[id];

@@ -54,7 +54,7 @@ impl Scan<'_> {
                 _ => self.goal(time, trigger),
             }
         }
-        event.into_iter().for_each(|event| self.goal(event, trigger));
+        event.into_iter().for_each(|event| self.event_part(event, trigger));
 
         let before_attempt = self.variables.mark();
         condition.into_iter().for_each(|it| self.goal(it, if event.is_none() { trigger } else { response }));
