@@ -1,7 +1,8 @@
 % The runtime of `eca convert --to prolog`, for SWI-Prolog 9.
 %
 % It lives in the module `eca`, which does not see `user`, so no rule can replace a part of it. The
-% converter reads provided/1, replaced/2 and method/3 to learn what is here.
+% converter reads provided/1, replaced/2 and method/3 to learn what is here. It puts the other .pl files of this
+% folder after this one.
 
 :- '$set_source_module'(eca).
 :- set_module(base(system)).
@@ -51,6 +52,8 @@ slotted(Term, _) :-
 
 :- dynamic renamed/2, own/1, scope/1, loading/1, stored/4, owner/2, logged/3, recorded/1, seen/2, clock/1.
 
+:- discontiguous provided/1.
+
 provided([
     add/1, add/2, add/3, remove/1, transaction/1, transaction/2, commit/1, rollback/1,
     testIntegrity/0, testIntegrity/1, emit/1, consume/1, consume/2, history/1, sendMessage/2,
@@ -59,7 +62,6 @@ provided([
     element/2, bound/1, free/1, derive/1, reify/1, println/1, otherwise/0, answers/2,
     greater/2, greaterThan/2, greaterThanOrEqual/2, lessThan/2, lessThanOrEqual/2, equal/2, notEqual/2,
     subtract/3, multiply/3, divide/3, integerDivide/3, (mod)/3, pow/3, abs/2, unaryMinus/2,
-    holdsAt/2, clipped/3, declipped/3,
     eca_event/2, eca_cycle/1, eca_queries/0
 ]).
 
@@ -69,9 +71,9 @@ provided([
 start(FileId, Own, Renamed) :-
     forall(member(Each, Own), assertz(own(Each))),
     forall(member(Old-New, Renamed), assertz(renamed(Old, New))),
-    provided(Provided),
-    forall(( member(Name/Arity, Provided), \+ own(Name/Arity), functor(Head, Name, Arity) ),
+    forall(( provided(Provided), member(Name/Arity, Provided), \+ own(Name/Arity), functor(Head, Name, Arity) ),
            ( dynamic(user:Name/Arity), assertz(user:(Head :- eca:Head)) )),
+    extend_calculus,
     assertz(around_query(settled)),
     assertz(scope([FileId])),
     prolog_load_context(source, File),
@@ -86,9 +88,7 @@ user:term_expansion(Clause, []) :-
 begin(Given) :- id(Given, Id), once(scope(Ids)), asserta(scope([Id|Ids])).
 end :- once(retract(scope(_))).
 
-finish :-
-    retractall(loading(_)),
-    ( own(holdsAt/2) -> assertz(user:(holdsAt(Fluent, Time) :- eca:holdsAt(Fluent, Time))) ; true ).
+finish :- retractall(loading(_)).
 
 directive(Goal) :- ignore(unit(user:Goal)).
 
@@ -112,6 +112,7 @@ run_with(Closure, Extra) :- Closure =.. Parts, append(Parts, Extra, All), Goal =
 
 translated(Goal, eca:run(Goal)) :- \+ callable(Goal), !.
 translated(Goal, Plain) :- functor(Goal, Name, Arity), own(Name/Arity), !, head(Goal, Plain).
+translated(Goal, eca:act(Goal)) :- complex_action(Goal, _, _), !.
 translated(Result = Call, eca:attachment(Class, Method, Result)) :-
     nonvar(Call), Call = eca_attachment(Class, Method), !.
 translated(eca_attachment(Class, Method), eca:attachment(Class, Method, _)) :- !.
@@ -182,23 +183,6 @@ abs(Result, A) :- computes(Result, abs(A)).
 unaryMinus(Result, A) :- computes(Result, -A).
 
 computes(Result, Term) :- ( var(Result) -> seconds(Term, Result) ; calculate(Result =:= Term) ).
-
-% ---- The Event Calculus
-
-holdsAt(Fluent, Time) :-
-    ( var(Time) -> instant(Time) ; true ),
-    (   ground(Fluent) -> true
-    ;   findall(Fluent, begun(Fluent, Time, _), Begun), sort(Begun, Candidates), member(Fluent, Candidates)
-    ),
-    \+ \+ ( begun(Fluent, Time, Since), \+ clipped(Since, Fluent, Time) ).
-
-begun(Fluent, _, -inf) :- user:initially(Fluent).
-begun(Fluent, Time, Since) :- user:happens(Event, Since), calculate(Since < Time), user:initiates(Event, Fluent, Since).
-
-clipped(From, Fluent, To) :- happens_in(From, To, Event, Then), user:terminates(Event, Fluent, Then).
-declipped(From, Fluent, To) :- happens_in(From, To, Event, Then), user:initiates(Event, Fluent, Then).
-
-happens_in(From, To, Event, Then) :- user:happens(Event, Then), calculate(From =< Then), calculate(Then < To).
 
 % ---- Updates. Each is logged, latest first, until its query or firing ends.
 
@@ -387,268 +371,12 @@ history(Types) :- ( is_list(Types) -> maplist(history, Types) ; assertz(recorded
 consume(What) :- forall(occurrence(What, Order), discard(Order)).
 
 consume(What, Which) :-
-    must_be(oneof([first, last]), Which), findall(Order, occurrence(What, Order), Orders),
-    ( ( Which == first -> min_list(Orders, One) ; max_list(Orders, One) ) -> discard(One) ; true ).
+    must_be(oneof([first, last]), Which),
+    findall(Seconds-Order,
+            ( occurrence(What, Order), stored(Order, _, occurs(_, Time), _), bounds(Time, _, End), on_line(End, Seconds) ),
+            Found),
+    ( ( Which == first -> min_member(_-One, Found) ; max_member(_-One, Found) ) -> discard(One) ; true ).
 
 occurrence(What, Order) :-
-    ( nonvar(What), What = eis(_) -> owner(What, Order) ; clause(user:occurs(What, _), eca:witness(Order)) ).
-
-% ---- Time. The clock is the real one until eca_event/2 or eca_cycle/1 sets it.
-
-instant(Time) :- ( clock(Set) -> Time = Set ; get_time(Time) ).
-
-now(Now) :- instant(Time), seconds(Time, Seconds), whole(Seconds, Now).
-
-sysTime(datetime(Y, M, D, H, Mi, S)) :-
-    now(Now), stamp_date_time(Now, date(Y, M, D, H, Mi, Seconds, _, _, _), 0), whole(Seconds, S).
-systime(Time) :- sysTime(Time).
-
-whole(Number, Plain) :- ( Number =:= truncate(Number) -> Plain is truncate(Number) ; Plain = Number ).
-
-seconds(Term, Seconds) :- expression(Term, Expression), Seconds is Expression.
-
-calculate(Result is Term) :- !, seconds(Term, Result).
-calculate(Goal) :- Goal =.. [Name, A, B], seconds(A, X), seconds(B, Y), call(Name, X, Y).
-
-expression(Term, Term) :- \+ compound(Term), !.
-expression(datetime(Y, M, D, H, Mi, S), Minute + S) :- !,
-    date_time_stamp(date(Y, M, D, H, Mi, 0, 0, -, -), Stamp), Minute is integer(Stamp).
-expression(timespan(D, H, M, S), ((D * 24 + H) * 60 + M) * 60 + S) :- !.
-expression(Span, Seconds) :-
-    Span =.. [Unit, Count],
-    memberchk(Unit-Length, [seconds-1, minutes-60, hours-3600, days-86400, weeks-604800]), !,
-    seconds(Count * Length, Exact), whole(Exact, Seconds).
-expression(Term, Plain) :- Term =.. [Name|Args], maplist(expression, Args, New), Plain =.. [Name|New].
-
-less(A, B) :- bounds(A, _, End), bounds(B, Start, _), calculate(End < Start).
-lessequ(A, B) :- bounds(A, _, End), bounds(B, Start, _), calculate(End =< Start).
-more(A, B) :- less(B, A).
-moreequ(A, B) :- lessequ(B, A).
-
-bounds(Time, Start, End) :- ( nonvar(Time), Time = [Start, End] -> true ; Start = Time, End = Time ).
-
-every(Span) :- instant(Time), interval(Span, Time).
-
-interval(Span, Time) :-
-    ( var(Time) -> instant(Time) ; true ),
-    seconds(round(Time * 1000000) mod round(Span * 1000000), 0).
-
-at(Time) :- now(Now), calculate(Now =:= Time).
-
-everySecond :- every(1).
-everyMinute :- every(60).
-everyHour :- every(3600).
-everySecond(Time) :- every(1), instant(Time).
-everyMinute(Time) :- every(60), instant(Time).
-everyHour(Time) :- every(3600), instant(Time).
-
-cron(Expression) :-
-    string_lower(Expression, Lower), normalize_space(atom(Text), Lower),
-    ( cron_name(Text, Spelled) -> true ; Spelled = Text ),
-    atomic_list_concat(Given, ' ', Spelled),
-    ( length(Given, 5) -> Fields = ['0'|Given] ; Fields = Given ),
-    Fields = [Second, Minute, Hour, Day, Month, Weekday],
-    sysTime(datetime(Y, M, D, H, Mi, S)), integer(S), day_of_the_week(date(Y, M, D), W),
-    field(Second, 0-59, S), field(Minute, 0-59, Mi), field(Hour, 0-23, H), field(Month, 1-12, M),
-    OnWeekday = ( field(Weekday, 0-7, W) ; W == 7, field(Weekday, 0-7, 0) ),
-    (   member(Open, [Day, Weekday]), ( Open == ? ; sub_atom(Open, 0, 1, _, *) )
-    ->  field(Day, 1-31, D), once(OnWeekday)
-    ;   once(( field(Day, 1-31, D) ; OnWeekday ))
-    ).
-
-cron_name('@hourly', '0 * * * *').
-cron_name('@daily', '0 0 * * *').
-cron_name('@midnight', '0 0 * * *').
-cron_name('@weekly', '0 0 * * 0').
-cron_name('@monthly', '0 0 1 * *').
-cron_name('@yearly', '0 0 1 1 *').
-cron_name('@annually', '0 0 1 1 *').
-
-field(Field, Least-Most, Value) :-
-    atomic_list_concat(Items, ',', Field), member(Item, Items),
-    atomic_list_concat([Range|Steps], /, Item), atomic_list_concat(Ends, -, Range),
-    (   memberchk(Range, [*, ?]) -> From = Least, To = Most
-    ;   maplist(field_value, Ends, [From, Last]) -> ( Last == 0, From > 0 -> To = 7 ; To = Last )
-    ;   field_value(Range, From), ( Steps == [] -> To = From ; To = Most )
-    ),
-    ( Steps = [Text] -> atom_number(Text, Step) ; Step = 1 ),
-    between(From, To, Value), (Value - From) mod Step =:= 0, !.
-
-field_value(Text, Value) :-
-    (   atom_number(Text, Value) -> true
-    ;   nth0(Value, [sun, mon, tue, wed, thu, fri, sat], Text) -> true
-    ;   nth1(Value, [jan, feb, mar, apr, may, jun, jul, aug, sep, oct, nov, dec], Text) -> true
-    ).
-
-% ---- ECA rules
-
-% eca_event(Event, Time) delivers an event, and runs the rules that it wakes.
-eca_event(Event, Time) :- set_clock(Time), unit(arrive(Event, Time)), settle.
-
-% eca_cycle(Time) is one tick: it runs the rules whose time part holds then, and those that they wake.
-eca_cycle(Time) :-
-    set_clock(Time), rules(Rules),
-    forall(( member(Order-rule(time, Trigger, Reaction), Rules), stored(Order, _, _, _) ),
-           reported(unit(forall(run(Trigger), react(Reaction))))),
-    settle.
-
-set_clock(Time) :- retractall(clock(_)), assertz(clock(Time)).
-
-settle :-
-    (   between(1, 1000, _), get_flag(eca_firings, Before), rules(Rules),
-        forall(( member(Order-Rule, Rules), stored(Order, _, _, _) ), ignore(reported(unit(wake(Rule, Order))))),
-        get_flag(eca_firings, Before)
-    ->  true
-    ;   resource_error(rules_that_keep_waking_each_other)
-    ).
-
-wake(rule(time, _, _), _).
-wake(rule(event, Trigger, Reaction), Order) :-
-    forall(( b_setval(eca_used, []), run(Trigger), b_getval(eca_used, Used), b_setval(eca_used, none),
-             key(Trigger-Used, Key), \+ seen(Key, Order) ),
-           ( assertz(seen(Key, Order)), react(Reaction) )).
-wake(rule(condition, Trigger, reaction(_, Action, Post, Else)), Order) :-
-    findall(Key-Trigger, ( run(Trigger), key(Trigger, Key) ), Found), list_to_set(Found, Solutions),
-    findall(Solution, ( member(Key-Solution, Solutions), \+ seen(Key, Order) ), New),
-    retractall(seen(_, Order)), forall(member(Key-_, Solutions), assertz(seen(Key, Order))),
-    ( New == [] -> true ; react(reaction((element(Trigger, New), once(Trigger)), Action, Post, Else)) ).
-
-key(Term, Key) :- copy_term_nat(Term, Plain), variant_sha1(Plain, Key).
-
-react(reaction(Condition, Action, Post, Else)) :-
-    flag(eca_firings, Count, Count + 1), noting_cuts(Post, Cut, Noting), Outcome = outcome(failed),
-    ignore(reported(( run(Condition), attempt((Action, Noting)), nb_setarg(1, Outcome, done), Cut == true ))),
-    ( Outcome = outcome(failed) -> ignore(attempt(Else)) ; true ).
-
-% An attempt that updates nothing is not checked against the constraints.
-attempt(Goal) :-
-    get_flag(eca_log, Mark),
-    reported(atomically(( once(run(Goal)), ( updated_since(Mark) -> testIntegrity ; true ) ))).
-
-updated_since(Mark) :- logged(Count, _, Entry), ( Count < Mark -> !, fail ; Entry \= message(_, _) ).
-
-reported(Goal) :- catch(Goal, Error, ( format(user_error, 'warning: a rule threw ~q~n', [Error]), fail )).
-
-noting_cuts(Goal, _, Goal) :- var(Goal), !.
-noting_cuts(!, Cut, (!, Cut = true)) :- !.
-noting_cuts((A, B), Cut, (X, Y)) :- !, noting_cuts(A, Cut, X), noting_cuts(B, Cut, Y).
-noting_cuts((A ; B), Cut, (X ; Y)) :- !, noting_cuts(A, Cut, X), noting_cuts(B, Cut, Y).
-noting_cuts((If -> Then), Cut, (If -> Noting)) :- !, noting_cuts(Then, Cut, Noting).
-noting_cuts(Goal, _, Goal).
-
-rules(Rules) :-
-    findall(Order-Rule,
-            ( between(2, 6, Arity), functor(Head, eca, Arity), clause(user:Head, Body, Ref),
-              stored(Order, _, _, Ref), rule(Head, Body, Rule) ),
-            Found),
-    keysort(Found, Rules).
-
-% A part is [] if it is blank, and otherwise [Goal].
-rule(Head, Body, rule(Kind, Trigger, reaction(Condition, Action, Post, Else))) :-
-    Head =.. [_|Args], term_singletons(Head-Body, Blanks), maplist(part(Blanks), Args, Given),
-    once(six_parts(Given, [T, E, C, A, P, El])),
-    maplist(part_goal(true), [T, E, C, A, P], [Time0, Event0, Condition0, Action, Post]), part_goal(fail, El, Else),
-    ( nonvar(Time0), Time0 = neg(Negated) -> Time = (\+ Negated) ; Time = Time0 ),
-    maplist(failing_attachment, [Event0, Condition0], [Event, Condition]),
-    (   T == [], E \== [], \+ starts_with_schedule(Event) -> Kind = event, Goal = Event
-    ;   T == [], E == [], C \== [] -> Kind = condition, Goal = Condition
-    ;   Kind = time, Goal = (Time, Event)
-    ),
-    ( Body == true -> Trigger = Goal ; Trigger = (user:Body, Goal) ).
-
-part(Blanks, Arg, Part) :- ( member(Blank, Blanks), Blank == Arg -> Part = [] ; Part = [Arg] ).
-
-part_goal(Default, Part, Goal) :- ( Part = [Goal] -> true ; Goal = Default ).
-
-failing_attachment(Goal, Plain) :-
-    ( subsumes_term(neg(eca_attachment(_, _)), Goal) -> Goal = neg(Call), Plain = (\+ Call) ; Plain = Goal ).
-
-six_parts([C, A], [[], [], C, A, [], []]).
-six_parts([E, C, A], [[], E, C, A, [], []]).
-six_parts([[E], C, A, P], [[], [E], C, A, P, []]) :- \+ reads_clock(E, []).
-six_parts([T, E, C, A], [T, E, C, A, [], []]).
-six_parts([T, E, C, A, P], [T, E, C, A, P, []]).
-six_parts(Parts, Parts).
-
-starts_with_schedule(Goal) :-
-    nonvar(Goal),
-    (   Goal = (First, _) -> starts_with_schedule(First)
-    ;   clock_goal(Goal), \+ memberchk(Goal, [now(_), sysTime(_), systime(_)])
-    ).
-
-clock_goal(Goal) :-
-    functor(Goal, Name, Arity), \+ own(Name/Arity),
-    memberchk(Name, [now, sysTime, systime, every, interval, at, cron, everySecond, everyMinute, everyHour]).
-
-reads_clock(Goal, Visited) :-
-    callable(Goal), functor(Goal, Name, Arity),
-    (   clock_goal(Goal) -> true
-    ;   memberchk(Name, [',', ;, ->, \+, not, once]) -> arg(_, Goal, Inner), reads_clock(Inner, Visited)
-    ;   \+ memberchk(Name/Arity, Visited), functor(Any, Name, Arity), Any \= _:_,
-        predicate_property(user:Any, dynamic), clause(user:Any, Body), reads_clock(Body, [Name/Arity|Visited])
-    ).
-
-% ---- Attachments
-
-attachment(Given, Call, Result) :-
-    atomic_list_concat(Pieces, '://', Given), last(Pieces, Short), atom_concat('.', Short, Suffix),
-    (   clause(method(Class, Call, Value), Body), ( Class == Short ; atom_concat(_, Suffix, Class) )
-    ->  once(Body), Result = Value
-    ;   existence_error(attachment, Given:Call)
-    ).
-
-method('rbsla.utils.Math', add(A, B), R) :- numeric(A + B, R).
-method('rbsla.utils.Math', sub(A, B), R) :- numeric(A - B, R).
-method('rbsla.utils.Math', subtract(A, B), R) :- numeric(A - B, R).
-method('rbsla.utils.Math', mult(A, B), R) :- numeric(A * B, R).
-method('rbsla.utils.Math', multiply(A, B), R) :- numeric(A * B, R).
-method('rbsla.utils.Math', div(A, B), R) :- quotient(A, B, R).
-method('rbsla.utils.Math', divide(A, B), R) :- quotient(A, B, R).
-method('rbsla.utils.Math', mod(A, B), R) :- quotient(A, B, Q), numeric(A + 0, X), numeric(B + 0, Y), R is X - Y * truncate(Q).
-method('rbsla.utils.Math', min(A, B), R) :- numeric(min(A, B), R).
-method('rbsla.utils.Math', max(A, B), R) :- numeric(max(A, B), R).
-method('java.lang.Math', min(A, B), R) :- numeric(min(A, B), R).
-method('java.lang.Math', max(A, B), R) :- numeric(max(A, B), R).
-method('java.lang.Math', abs(A), R) :- numeric(abs(A), R).
-method('java.lang.Math', round(A), R) :- numeric(A + 0.5, X), R is floor(X).
-method('java.lang.Math', floor(A), R) :- real(floor(A), R).
-method('java.lang.Math', ceil(A), R) :- real(ceiling(A), R).
-method('java.lang.Math', signum(A), R) :- real(sign(A), R).
-method('java.lang.Math', pow(A, B), R) :- real(A ** B, R).
-method('java.lang.Math', sqrt(A), R) :- real(sqrt(A), R).
-method('java.lang.Math', exp(A), R) :- real(exp(A), R).
-method('java.lang.Math', log(A), R) :- real(log(A), R).
-method('java.lang.Math', log10(A), R) :- real(log10(A), R).
-method('java.lang.Math', sin(A), R) :- real(sin(A), R).
-method('java.lang.Math', cos(A), R) :- real(cos(A), R).
-method('java.lang.Math', tan(A), R) :- real(tan(A), R).
-method('java.lang.Math', floorDiv(A, B), R) :- numeric(A div B, R).
-method('java.lang.Math', floorMod(A, B), R) :- numeric(A mod B, R).
-method('java.lang.Integer', parseInt(A), R) :- to_number(A, R), must_be(between(-2147483648, 2147483647), R).
-method('java.lang.Integer', valueOf(A), R) :- method('java.lang.Integer', parseInt(A), R).
-method('java.lang.Long', parseLong(A), R) :- to_number(A, R), must_be(integer, R).
-method('java.lang.Long', valueOf(A), R) :- method('java.lang.Long', parseLong(A), R).
-method('java.lang.Double', parseDouble(A), R) :- real(+A, R).
-method('java.lang.Double', valueOf(A), R) :- real(+A, R).
-method('java.lang.System.out', print(A), true) :- write(A).
-method('java.lang.System.out', println(A), true) :- writeln(A).
-method('java.lang.System.out', println, true) :- nl.
-method('java.lang.System.err', print(A), true) :- write(user_error, A).
-method('java.lang.System.err', println(A), true) :- writeln(user_error, A).
-method('System.Console', 'Write'(A), true) :- write(A).
-method('System.Console', 'WriteLine'(A), true) :- writeln(A).
-method('java.lang.System', currentTimeMillis, R) :- now(Now), R is floor(Now * 1000).
-method('java.util.Calendar', getInstance, R) :- sysTime(R).
-
-to_number(Given, Number) :-
-    ( number(Given) -> Number = Given ; atom_number(Given, Number) -> true ; type_error(number, Given) ).
-
-% As in Java, one float among the arguments makes the result a float.
-numeric(Term, Result) :-
-    Term =.. [Name|Args], maplist(to_number, Args, Numbers), Plain =.. [Name|Numbers],
-    ( maplist(integer, Numbers) -> Result is Plain ; Result is float(Plain) ).
-
-real(Term, Result) :- numeric(Term, Number), Result is float(Number).
-
-quotient(A, B, Result) :-
-    to_number(A, X), to_number(B, Y), ( integer(X), integer(Y) -> Result is X // Y ; Result is X / Y ).
+    ( nonvar(What), What = eis(Name) -> true ; Event = What ),
+    clause(user:occurs(Event, _), eca:witness(Order)), ( var(Name) -> true ; functor(Event, Name, _) ).

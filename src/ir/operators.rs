@@ -46,6 +46,11 @@ impl Operator {
         TABLE[self as usize].2
     }
 
+    /// Whether, as a goal, it is a complex action.
+    pub(crate) fn builds_actions(self) -> bool {
+        matches!(self, Self::Sequence | Self::Or | Self::And | Self::Xor | Self::Concurrent)
+    }
+
     pub(crate) fn takes(self, arity: usize) -> bool {
         match self {
             Self::Sequence | Self::Or | Self::And | Self::Xor | Self::Concurrent => arity > 0,

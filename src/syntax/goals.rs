@@ -2,7 +2,7 @@
 
 use super::text::Reader;
 use crate::diagnostic::Position;
-use crate::ir::{Statement, StatementKind};
+use crate::ir::{Operator, Statement, StatementKind};
 use crate::term::{Kind, Term, with_stack};
 
 /// A predicate's name and arity.
@@ -81,7 +81,11 @@ pub(super) fn key(term: &Term) -> Option<Key> {
 pub(super) fn called_with(name: &str, arity: usize, index: usize) -> Option<usize> {
     match (name, arity, index) {
         ("," | ";" | "->" | "*->" | "forall", 2, _)
-        | ("\\+" | "not" | "tnot" | "once" | "ignore" | "assertion" | "derive" | "reify", 1, _)
+        | (
+            "\\+" | "not" | "tnot" | "once" | "ignore" | "assertion" | "derive" | "reify" | "planning",
+            1,
+            _,
+        )
         | ("transaction", 1 | 2, 0)
         | ("answers", 2, 0)
         | ("catch", 3, 0 | 2)
@@ -92,8 +96,26 @@ pub(super) fn called_with(name: &str, arity: usize, index: usize) -> Option<usiz
         ("include" | "exclude", 3, 0) | ("partition", 4, 0) => Some(1),
         ("phrase", 2 | 3, 0) => Some(2),
         ("predsort", 3, 0) => Some(3),
+        _ if is_complex_action(name, arity) => Some(0),
         _ => None,
     }
+}
+
+pub(super) fn is_complex_action(name: &str, arity: usize) -> bool {
+    Operator::named(name).is_some_and(|operator| operator.builds_actions() && operator.takes(arity))
+}
+
+/// The event part of the ECA rule `head`, if it is a pattern that stands alone.
+pub(super) fn lone_pattern(head: &Term) -> Option<&Term> {
+    let candidates = match head.as_compound()? {
+        ("eca", parts @ [_, _, _]) => &parts[..1],
+        ("eca", parts @ [_, _, _, _]) => &parts[..2],
+        ("eca", parts @ [_, _, _, _, _, ..]) => &parts[1..2],
+        _ => return None,
+    };
+    let is_operator =
+        |(name, args): (&str, &[Term])| Operator::named(name).is_some_and(|it| it.takes(args.len()));
+    candidates.iter().find(|part| part.as_compound().is_some_and(is_operator))
 }
 
 /// The goals that a head holds: the parts of an ECA rule, a constraint or a test case.

@@ -27,7 +27,10 @@
           local-name(), ' ')) or local-name() = 'action' and not(parent::*[local-name() = 'ECA'])]">
         <xsl:call-template name="named-compound"/>
       </xsl:when>
-      <xsl:when test="contains(' Or Disjunction ', concat(' ', local-name(), ' '))">
+      <xsl:when test="local-name() != 'And' and $place[local-name() = 'action' or local-name() = 'else']">
+        <xsl:call-template name="named-compound"/>
+      </xsl:when>
+      <xsl:when test="local-name() = 'Or'">
         <xsl:call-template name="goals">
           <xsl:with-param name="separator" select="' ; '"/>
           <xsl:with-param name="none" select="'fail'"/>

@@ -2,6 +2,7 @@
 //!
 //! A name that starts with `$` is hidden: only the library's own rules can call it, unless it is `exposed`.
 
+mod actions;
 mod characters;
 mod control;
 mod format;
@@ -38,6 +39,7 @@ type Natives = &'static [(&'static str, usize, Native)];
 
 const FAMILIES: &[(Natives, &str)] = &[
     (control::NATIVES, include_str!("control.eca")),
+    (&[], include_str!("actions.eca")),
     (characters::NATIVES, ""),
     (output::NATIVES, ""),
     (lists::NATIVES, include_str!("lists.eca")),
@@ -173,7 +175,7 @@ impl Library {
 }
 
 pub(super) fn entry(functor: Functor) -> Option<&'static Entry> {
-    LIBRARY.0.get(&functor)
+    LIBRARY.0.get(&functor).or_else(|| actions::entry(functor))
 }
 
 /// The library's predicate, if rules may call it.

@@ -3,7 +3,7 @@
 use super::runtime::CONTENTS;
 use super::survey::{Survey, is_arithmetic};
 use super::tabling::Tabling;
-use crate::syntax::goals::{BasicType, Key, called_with, is_attachment, key, type_of};
+use crate::syntax::goals::{BasicType, Key, called_with, is_attachment, is_complex_action, key, type_of};
 use crate::term::{Kind, Term, with_stack};
 
 pub(super) struct Translator<'a> {
@@ -86,6 +86,7 @@ impl Translator<'_> {
         }
         let is_replaced = CONTENTS.replaced.contains(&called)
             || is_attachment(goal)
+            || is_complex_action(name, args.len())
             || matches!((name, args), ("=", [_, call]) if is_attachment(call))
             || (self.survey.computes_with_time && is_arithmetic(name, args.len()));
         let passed = |index| called_with(name, args.len(), index);

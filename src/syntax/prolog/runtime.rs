@@ -7,7 +7,19 @@ use crate::ir::StatementKind;
 use crate::syntax::goals::{Key, key, listed};
 use crate::syntax::text::Reader;
 
-pub(super) const WHOLE: &str = include_str!("../../../transforms/runtime.pl");
+pub(super) const WHOLE: &str = concat!(
+    include_str!("../../../transforms/runtime.pl"),
+    "\n",
+    include_str!("../../../transforms/time.pl"),
+    "\n",
+    include_str!("../../../transforms/rules.pl"),
+    "\n",
+    include_str!("../../../transforms/calculus.pl"),
+    "\n",
+    include_str!("../../../transforms/algebra.pl"),
+    "\n",
+    include_str!("../../../transforms/attachments.pl"),
+);
 
 /// The part that prints answers.
 pub(super) fn for_queries() -> &'static str {

@@ -6,7 +6,8 @@ use super::runtime::{CONTENTS, is_reserved};
 use crate::ir::{Statement, StatementKind};
 use crate::syntax::goals::{
     Key, Refusal, added, added_by, called_with, changes_state, clause_of, goals_in_head, is_attachment,
-    is_declaration, is_protected, is_standard, key, listed, protected_clause, refusal,
+    is_complex_action, is_declaration, is_protected, is_standard, key, listed, lone_pattern,
+    protected_clause, refusal,
 };
 use crate::term::{Kind, Term, with_stack};
 
@@ -137,7 +138,7 @@ impl Survey {
                 with_stack(|| self.data(call))
             }
             (Kind::Compound(_, parts) | Kind::List(parts), compound) => {
-                let times = "datetime/6 timespan/4 seconds/1 minutes/1 hours/1 days/1 weeks/1 sysTime/1 systime/1 occurs/2";
+                let times = "datetime/6 timespan/4 seconds/1 minutes/1 hours/1 days/1 weeks/1 sysTime/1 systime/1 occurs/2 event/2";
                 self.computes_with_time |=
                     compound.is_some_and(|(name, args)| listed(times, name, args.len()));
                 with_stack(|| parts.iter().try_for_each(|part| self.data(part)))
@@ -152,8 +153,12 @@ impl Survey {
         }
         protected_clause(head).map_or(Ok(()), |construct| Err((head, construct)))?;
         let held = goals_in_head(head);
-        held.iter().chain(body).try_for_each(|goal| self.goal(goal, 0))?;
-        self.needs_runtime |= !held.is_empty();
+        let pattern =
+            lone_pattern(head).filter(|&it| !key(it).is_some_and(|key| self.defined.contains(&key)));
+        let goals = held.iter().filter(|&part| !pattern.is_some_and(|pattern| std::ptr::eq(pattern, part)));
+        goals.chain(body).try_for_each(|goal| self.goal(goal, 0))?;
+        let derives_events = body.is_some() && matches!(head.as_compound(), Some(("happens", [_, _])));
+        self.needs_runtime |= !held.is_empty() || derives_events;
         Ok(())
     }
 
@@ -169,10 +174,10 @@ impl Survey {
         let (arity, called) = (args.len() + extra, (name.to_owned(), args.len() + extra));
         // A document's own clauses add to this one, and do not replace it.
         self.needs_runtime |= (name, arity) == ("holdsAt", 2);
-        if self.owns(&called) || is_attachment(goal) {
+        if self.owns(&called) || is_attachment(goal) || (name, arity) == ("holdsAt", 2) {
             return Ok(());
         }
-        if listed("cron/2 localTime/3 event/2 holdsInterval/23 strict/1 in/2", name, arity) {
+        if listed("cron/2 localTime/3 horizon/1 in/2", name, arity) {
             return Err((goal, format!("the built-in {name}/{arity}")));
         }
         if let ("every" | "interval" | "at", [time, ..]) = (name, args)
@@ -189,7 +194,10 @@ impl Survey {
         {
             return Err((goal, format!("adding the file {path}, which is not ECA-LP,")));
         }
-        if CONTENTS.provided.contains(&called) || CONTENTS.replaced.contains(&called) {
+        if CONTENTS.provided.contains(&called)
+            || CONTENTS.replaced.contains(&called)
+            || is_complex_action(name, arity)
+        {
             self.needs_runtime = true;
         } else if !is_standard(name, arity) {
             self.undefined.insert(called);

@@ -76,7 +76,9 @@ impl Tabling {
                 || members.iter().flat_map(|&node| &nodes[node].calls).filter(|(to, _)| members.contains(to));
             let keys = || members.iter().map(|&node| keys[node].clone());
             let is_pure = members.iter().all(|&node| !nodes[node].is_impure && !nodes[node].has_effects);
-            if is_pure && calls().next().is_some() {
+            // The runtime answers for these, and asks their clauses about histories that are not yet whole.
+            let is_extended = keys().any(|(name, arity)| listed("happens/2 holdsAt/2", &name, arity));
+            if is_pure && !is_extended && calls().next().is_some() {
                 tabling.tabled.extend(keys());
             }
             if calls().any(|&(_, negated)| negated) && keys().all(|key| tabling.tabled.contains(&key)) {

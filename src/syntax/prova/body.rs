@@ -14,7 +14,8 @@ const LIBRARY: &str = "add/123 remove/1 transaction/2 commit/1 rollback/1 testIn
 
 /// Built-ins of ours that are neither standard nor in that library.
 const OTHERS: &str = "assert/1 asserta/1 assertz/1 retract/1 retractall/1 abolish/1 clause/2 apply/2 consult/1 \
-    ensure_loaded/1 include/1 use_module/12 table/1 at/1 localTime/3 strict/1 in/2 equal/2 notEqual/2";
+    ensure_loaded/1 include/1 use_module/12 table/1 at/1 localTime/3 strict/1 in/2 equal/2 notEqual/2 \
+    mvi/2 valueAt/3 planning/1 horizon/1";
 
 /// Translates the goals of one statement.
 pub(super) struct Body<'a> {
@@ -213,6 +214,16 @@ impl Body<'_> {
             ("transaction", [inner]) => {
                 self.library.insert("transaction/1".into());
                 format!("transaction({})", self.single(inner)?)
+            }
+            ("sequence" | "and" | "concurrent", [_, ..]) => {
+                let steps = Term::conjunction(args.to_vec());
+                return self.goal(&Term::compound("transaction", vec![steps]).at(goal.at), out);
+            }
+            ("or" | "xor", [first, rest @ ..]) => {
+                let attempt = |part: &Term| Term::compound("transaction", vec![part.clone()]).at(part.at);
+                let either = |left, part| Term::compound(";", vec![left, attempt(part)]);
+                let choice = rest.iter().fold(attempt(first), either);
+                return self.goal(&Term::compound("once", vec![choice]).at(goal.at), out);
             }
             _ if listed(LIBRARY, name, args.len()) => {
                 self.library.insert(format!("{name}/{}", args.len()));

@@ -13,7 +13,7 @@ use terms::Spelling;
 use super::Written;
 use super::goals::{
     BasicType, Key, Refusal, changes_state, clause_of, goals_in_head, is_declaration, is_protected, key,
-    protected_clause,
+    lone_pattern, protected_clause,
 };
 use super::meanings::screened;
 use super::slots::without_slots;
@@ -181,7 +181,12 @@ fn translate<'d>(
 /// In an ECA rule or a constraint, each goal becomes one literal, which the library calls with `derive`.
 fn write_head(head: &Term, body: &mut Body) -> Result<String, Refusal> {
     let goals = goals_in_head(head);
+    let is_own = |pattern| key(pattern).is_some_and(|key| body.names.defined.contains(&key));
+    let pattern = lone_pattern(head).filter(|&pattern| !is_own(pattern));
     let mut part = |goal: &Term| match goal.as_compound() {
+        _ if pattern.is_some_and(|pattern| std::ptr::eq(pattern, goal)) => {
+            body.single(&Term::compound("event", vec![goal.clone(), Term::var("_")]).at(goal.at))
+        }
         _ if goal.is_var() => body.spelling.term(goal),
         Some(("!", [])) => Ok("'!'".to_owned()),
         _ if cuts(goal) => Err(body.spelling.refuse(goal, "a cut beside other goals in a part of a rule")),

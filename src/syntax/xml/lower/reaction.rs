@@ -79,6 +79,7 @@ impl<'t> Builder<'t, '_> {
     pub(super) fn reactive(&mut self, node: Node<'t>) -> Term {
         match node.tag() {
             Tag::Connective if functor(node) == "any" => self.any_event(node),
+            Tag::Connective if functor(node) == "atLeast" => self.at_least(node),
             Tag::Connective => self.generic(node, false),
             Tag::Sort => self.sort(node),
             Tag::Sorted => match enclosed_relation(node) {

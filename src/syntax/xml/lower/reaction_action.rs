@@ -4,7 +4,7 @@ use super::clause::Clause;
 use super::reaction::functor;
 use super::reaction_header::{FORALL, annotations};
 use super::update::{retraction, take_safety};
-use super::{Builder, chain, take_id};
+use super::{Builder, take_id};
 use crate::syntax::xml::tree::Node;
 use crate::syntax::xml::vocabulary::{ANONYMOUS, Tag};
 use crate::term::{Term, with_stack};
@@ -17,6 +17,14 @@ fn superseded(fact: &Term) -> Term {
         }
         _ => fact.clone(),
     }
+}
+
+fn is_quantified(action: Node<'_>) -> bool {
+    annotations(action).any(|header| functor(header) == "quantification")
+}
+
+fn branches(action: Node<'_>) -> bool {
+    action.tag() == Tag::Operator && matches!(functor(action), "concurrent" | "or" | "xor")
 }
 
 fn is_false(answer: Node<'_>) -> bool {
@@ -35,7 +43,7 @@ impl<'t> Builder<'t, '_> {
         if conditions.is_empty() {
             return action;
         }
-        let repeats = annotations(node).any(|header| functor(header) == "quantification");
+        let repeats = is_quantified(node);
         Term::compound(if repeats { "forall" } else { "," }, vec![Term::conjunction(conditions), action])
             .at(node.at())
     }
@@ -48,10 +56,19 @@ impl<'t> Builder<'t, '_> {
         let raises =
             || node.content().next().is_some() && node.content().all(|event| event.tag() == Tag::Occurrence);
         let goal = match (node.tag(), functor(node)) {
-            (Tag::Operator, "sequence" | "and" | "concurrent") => Term::conjunction(self.actions(node)),
-            (Tag::Operator, "or" | "xor") => {
-                Term::compound("once", vec![chain(";", "fail", self.actions(node))])
+            // A rule's action is a transaction anyway, so plain steps need no operator.
+            (Tag::Operator, "sequence" | "and") if !node.content().any(branches) => {
+                Term::conjunction(self.actions(node))
             }
+            (Tag::Operator, name @ ("sequence" | "and" | "concurrent" | "or" | "xor")) => {
+                match self.actions(node) {
+                    parts if parts.is_empty() => {
+                        Term::atom(if name.ends_with("or") { "fail" } else { "true" })
+                    }
+                    parts => Term::compound(name, parts),
+                }
+            }
+            (Tag::Operator, "loop") => self.repetition(node),
             (Tag::Operator | Tag::Effect, _) | (Tag::Sort, "receive") => {
                 self.above_horn(node, "as an action")
             }
@@ -71,6 +88,18 @@ impl<'t> Builder<'t, '_> {
         let mut notes = self.notes(node);
         let goal = if take_safety(&mut notes) { Term::compound("transaction", vec![goal]) } else { goal };
         goal.at(node.at()).noted(notes)
+    }
+
+    /// A `<Loop>` says when it ends by a count, or by a quantifier, which `action` applies.
+    fn repetition(&mut self, node: Node<'t>) -> Term {
+        match node.attribute("card").and_then(|count| count.parse().ok()) {
+            Some(count) => {
+                let turns = Term::compound("between", vec![Term::int(1), Term::int(count), Term::var("_")]);
+                Term::compound("forall", vec![turns, Term::conjunction(self.actions(node))])
+            }
+            None if is_quantified(node) => Term::conjunction(self.actions(node)),
+            None => self.above_horn(node, "without a count or a quantifier"),
+        }
     }
 
     /// `<Update>` removes its first formula or id, and adds its last formula under its last id.

@@ -7,6 +7,9 @@ use crate::syntax::xml::tree::Node;
 use crate::syntax::xml::vocabulary::Tag;
 use crate::term::{Kind, Schedule, Span, Term, Timestamp, with_stack};
 
+/// `<AtLeast>` spells out each subset of its parts.
+const MAX_PARTS_TO_COMBINE: usize = 6;
+
 /// The time and event parts of an ECA rule.
 #[derive(Default)]
 pub(super) struct Trigger {
@@ -136,6 +139,29 @@ impl<'t> Builder<'t, '_> {
         }
     }
 
+    /// So many occurrences of one event, or so many of several events.
+    pub(super) fn at_least(&mut self, node: Node<'t>) -> Term {
+        let count = node.attribute("minCard").or(node.attribute("card")).and_then(|count| count.parse().ok());
+        let count: Option<u32> = count.filter(|&count| count > 0 && node.attribute("maxCard").is_none());
+        match (count, node.content().count()) {
+            (Some(1), 1..) => Term::compound("or", self.terms(node)),
+            (Some(count), 1) => {
+                Term::compound("any", [Term::int(count.into())].into_iter().chain(self.terms(node)).collect())
+            }
+            (Some(count), parts) if count as usize == parts => Term::compound("and", self.terms(node)),
+            (Some(count), parts @ ..=MAX_PARTS_TO_COMBINE) if (count as usize) < parts => {
+                let events = self.copied(node, |builder| builder.terms(node));
+                let subset = |mask: u32| {
+                    let chosen = events.iter().enumerate().filter(|(at, _)| mask >> at & 1 == 1);
+                    Term::compound("and", chosen.map(|(_, event)| event.clone()).collect())
+                };
+                let masks = (0..1_u32 << parts).filter(|mask| mask.count_ones() == count);
+                Term::compound("or", masks.map(subset).collect())
+            }
+            _ => self.above_horn(node, "with this count"),
+        }
+    }
+
     /// A predicate of the Event Calculus, at any time if it names none. What no event initiates holds initially.
     pub(super) fn effect(&mut self, node: Node<'t>) -> Term {
         let (name, mut args) = (functor(node), self.terms(node));
@@ -215,6 +241,28 @@ impl<'t> Builder<'t, '_> {
             _ => (None, Some(call("occurs", term))),
         };
         Trigger { time, goals: goal.into_iter().chain(guards).collect() }
+    }
+
+    /// The trigger of a rule that waits for each of `events` in turn: each one, and then the first of the next.
+    pub(super) fn awaited_in_turn(&mut self, events: &[Node<'t>]) -> Trigger {
+        let mut whole = None;
+        for &node in events {
+            let Trigger { time, goals } = self.copied(node, |builder| builder.trigger(node));
+            let next = match (time, goals.first().and_then(Term::as_compound)) {
+                (None, Some(("occurs" | "event", [next, when])))
+                    if *when == Term::var("_") && goals.len() == 1 =>
+                {
+                    next.clone()
+                }
+                _ => self.above_horn(node, "as one of several events that a rule waits for"),
+            };
+            whole = Some(match whole {
+                Some(before) => Term::compound("neg", vec![next.clone(), Term::list(vec![before, next])]),
+                None => next,
+            });
+        }
+        let goal = |pattern| Term::compound("event", vec![pattern, Term::var("_")]);
+        Trigger { time: None, goals: Vec::from_iter(whole.map(goal)) }
     }
 
     /// The reserved form whose slots `time` and `event` are any goals.

@@ -58,7 +58,8 @@ impl<'t> Parts<'t> {
                 }
                 _ => (implied.next().unwrap_or(Else), vec![child]),
             };
-            parts.converses |= role == Event && !(parts.on.is_empty() && parts.steps.is_empty());
+            parts.converses |= role == Event
+                && !(parts.steps.is_empty() && (parts.on.is_empty() || parts.conditions.is_empty()));
             // `<do>` may stand before `<if>`, which then still is the rule's condition.
             let follows = !(parts.steps.is_empty() || parts.on.is_empty() && parts.conditions.is_empty());
             match role {
@@ -175,7 +176,10 @@ impl<'t> Builder<'t, '_> {
     }
 
     fn reaction_of(&mut self, node: Node<'t>, parts: &Parts<'t>) -> Reaction {
-        let Trigger { time, goals } = parts.on.first().map(|&on| self.trigger(on)).unwrap_or_default();
+        let Trigger { time, goals } = match parts.on[..] {
+            [on] => self.trigger(on),
+            _ => self.awaited_in_turn(&parts.on),
+        };
         // A quantifier binds variables for the condition, and a guard tests those that it has bound.
         let is_quantified = annotations(node).any(|header| functor(header) != "guard");
         let added = self.conditions(node, FORALL);

@@ -207,7 +207,7 @@ fn updates() {
             "Retract(oid(Ind'a') TestCase(Test(Query(Atom(Rel'q')))))",
             "transaction(remove(a), testcase(anonymous, [q]))",
         ),
-        ("Sequence(Ind'a' Disjunction(Ind'b' Xor(Ind'c' Ind'd')))", "a, (b ; once((c ; d)))"),
+        ("Sequence(Ind'a' Disjunction(Ind'b' Xor(Ind'c' Ind'd')))", "sequence(a, or(b, xor(c, d)))"),
     ]);
 }
 

@@ -80,6 +80,19 @@ fn events_are_facts_patterns_and_schedules() {
                 &rule("Event(Time(Data'2020-01-02T03:04:05'))"),
                 "eca(at(datetime(2020, 1, 2, 3, 4, 5)), _, _, a, _).",
             ),
+            (&rule(r#"AtLeast[minCard="3"](Event(Ind'b'))"#), "eca(event(any(3, b)@{minCard: 3}, _), _, a)."),
+            (
+                &rule(r#"AtLeast[minCard="2"](Event(Ind'b') Event(Ind'c') Event(Ind'd'))"#),
+                "eca(event(or(and(b, c), and(b, d), and(c, d))@{minCard: 2}, _), _, a).",
+            ),
+            (
+                "Rule(on(Event(Ind'b')) on(Event(Ind'c')) do(Action(Ind'a')))",
+                "eca(event(neg(c, [b, c]), _), _, a).",
+            ),
+            (
+                r#"Rule(if(Atom(Rel'p')) do(Loop[card="2"](Flow(Action(Ind'a') Action(Ind'b')))))"#,
+                "eca(p, forall(between(1, 2, _), concurrent(a, b))@{card: 2}).",
+            ),
             ("Rule(if(Atom(Rel'p')) do(Assert(Event(Ind'e'))))", "eca(p, emit(e))."),
         ],
     );
@@ -102,7 +115,7 @@ fn actions_are_goals() {
             (
                 r#"Assert(Rule(if(Atom(Rel'p')) do(Succession[safety="transactional"](
                Action(Ind'a') Choice(Action(Ind'b') Action(Ind'c'))))))"#,
-                "eca(p, transaction((a, once((b ; c))))).",
+                "eca(p, transaction(sequence(a, or(b, c)))).",
             ),
             (
                 "Retract(quantification(Forall(Var'X' Atom(Rel'old' Var'X'))) Atom(Rel'p' Var'X'))",

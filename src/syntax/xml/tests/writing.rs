@@ -60,7 +60,7 @@ fn the_layout_is_indented_and_short_elements_stay_on_a_line() {
 fn special_elements_are_used_where_they_read_back_the_same() {
     assertions(&[
         (
-            "eca(event(sequence(a, neg(b, [c, d])), _), (p, not(q)), (transaction(add(m, [f, (g :- f)])), remove(n))).",
+            "eca(event(sequence(a, neg(b, [c, d])), _), (p, not(q)), sequence(transaction(add(m, [f, (g :- f)])), remove(n))).",
             r#"ECA(event(Sequence(Ind'a' Not(Ind'b' Interval(Ind'c' Ind'd'))))
                 condition(Cterm(Ctor'p') Naf(Cterm(Ctor'q')))
                 action(Sequence(Assert[safety="transactional"](And(oid(Ind'm') Atom(Rel'f')

@@ -44,19 +44,27 @@ fn is_interval(term: &Term) -> bool {
     term.notes().is_empty() && (term.is_var() || is_plex(term))
 }
 
+/// The element of an operator that takes any number of events or actions.
+pub(super) fn many_parts(name: &str) -> Option<&'static str> {
+    Some(match name {
+        "sequence" => "Sequence",
+        "or" => "Disjunction",
+        "and" => "Conjunction",
+        "xor" => "Xor",
+        "concurrent" => "Concurrent",
+        _ => return None,
+    })
+}
+
 /// The element of the operator that `pattern` is.
 fn operator(pattern: &Term) -> Option<&'static str> {
     let (name, args) = plain_compound(pattern)?;
     let (element, parts) = match (name, args) {
-        ("sequence", [_, ..]) => ("Sequence", args),
-        ("or", [_, ..]) => ("Disjunction", args),
-        ("and", [_, ..]) => ("Conjunction", args),
-        ("xor", [_, ..]) => ("Xor", args),
-        ("concurrent", [_, ..]) => ("Concurrent", args),
         ("any", [Term { kind: Kind::Int(_) | Kind::Var(_), .. }, _]) => ("Any", args),
         ("neg", [_, span]) if is_interval(span) => ("Not", &args[..1]),
         ("aperiodic", [_, span]) if is_interval(span) => ("Aperiodic", &args[..1]),
         ("periodic", [_, span]) if is_interval(span) => ("Periodic", &args[..1]),
+        (_, [_, ..]) => (many_parts(name)?, args),
         _ => return None,
     };
     parts.iter().all(is_simple).then_some(element)
@@ -107,8 +115,11 @@ impl Writer {
             )
         };
         Some(match goal.as_compound()? {
-            (",", [_, _]) if is_action => each("Sequence", ",", role, shape),
-            (";", [_, _]) if is_action => each("Disjunction", ";", role, shape),
+            (",", [_, _]) if is_action => each("And", ",", role, shape),
+            (";", [_, _]) if is_action => return None,
+            (name, parts @ [_, ..]) if is_action && many_parts(name).is_some() => {
+                Element::new(many_parts(name)?, parts.iter().map(|part| self.goal(part, role, shape)))
+            }
             (",", [_, _]) if role != "event" && allows("And") => each("And", ",", self.condition(), ATOM),
             (";", [_, _]) if role != "event" && allows("Or") => each("Or", ";", self.condition(), ATOM),
             ("not", [inner]) if allows("Naf") => self.goal(inner, "weak", shape).within("Naf"),

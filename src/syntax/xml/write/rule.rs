@@ -1,7 +1,7 @@
 //! ECA rules as the `<Rule>` of Reaction RuleML.
 
 use super::Writer;
-use super::formula::operands;
+use super::formula::{many_parts, operands};
 use super::markup::Element;
 use super::term::{ATOM, plain_compound, plain_list};
 use crate::term::{Kind, Note, Schedule, Term, with_stack};
@@ -78,29 +78,29 @@ impl Writer {
             Element::new(name, [part(event).within("on"), span.within("at")])
         };
         Some(match plain_compound(pattern)? {
-            ("sequence", parts @ [_, ..]) => all("Sequence", parts),
-            ("or", parts @ [_, ..]) => all("Disjunction", parts),
-            ("and", parts @ [_, ..]) => all("Conjunction", parts),
-            ("xor", parts @ [_, ..]) => all("Xor", parts),
-            ("concurrent", parts @ [_, ..]) => all("Concurrent", parts),
             ("neg", [event, span]) => within("Not", event, span),
             ("aperiodic", [event, span]) => within("Aperiodic", event, span),
             ("periodic", [period, span]) => within("Periodic", period, span),
+            (name, parts @ [_, ..]) => all(many_parts(name)?, parts),
             _ => return None,
         })
     }
 
     fn action(self, goal: &Term) -> Element {
-        let steps =
-            |goal| Element::new("Succession", operands(",", goal).into_iter().map(|step| self.action(step)));
+        // A `<Succession>` that holds a `<Choice>` or a `<Flow>` would read back as `sequence`.
+        let step = |step: &Term| match plain_compound(step) {
+            Some(("or" | "concurrent", _)) => self.sorted("Action", step),
+            _ => self.action(step),
+        };
+        let steps = |goal| Element::new("Succession", operands(",", goal).into_iter().map(step));
+        let all = |name, parts: &[Term]| Element::new(name, parts.iter().map(|part| self.action(part)));
         with_stack(|| match plain_compound(goal) {
             Some((",", [_, _])) => steps(goal),
             Some(("transaction", [inner])) if operands(",", inner).len() > 1 => {
                 steps(inner).with("safety", "transactional")
             }
-            Some(("once", [choice])) if operands(";", choice).len() > 1 => {
-                Element::new("Choice", operands(";", choice).into_iter().map(|step| self.action(step)))
-            }
+            Some(("or", parts @ [_, ..])) => all("Choice", parts),
+            Some(("concurrent", parts @ [_, ..])) => all("Flow", parts),
             _ => {
                 let update =
                     self.update(goal.bare()).and_then(|update| self.noted(update, goal.notes()).ok());
