@@ -71,6 +71,8 @@ fn what_a_target_cannot_express_is_refused_by_name_and_line() {
         ("prolog", "p :- add(id, \"q :- a.B.c().\").", "the attachment a.B.c/0"),
         ("prolog", "item{name: pen | R} :- p(R).", "a rest, or a slot without a fixed name of its own,"),
         ("prolog", "eca(cron('0 0 * * *', 'UTC'), _, _, a).", "the built-in cron/2"),
+        ("prolog", ":- horizon(60).", "the built-in horizon/1"),
+        ("prova", "p(I) :- mvi(f, I).", "the built-in mvi/2"),
         ("prolog", "f(a) = b.", "an equation"),
         ("prova", "p(L) :- setof(X, q(X), L).", "the built-in setof/3"),
     ] {
@@ -264,6 +266,10 @@ fn each_kind_of_rule_replays_alike() {
          eca(occurs(E, At), _, sendMessage(log, E - At)) :- E = hot(_).",
         "tick() :- sysTime(T), interval(timespan(0, 0, 0, 30), T). eca(tick(), _, now(N), sendMessage(log, N)).",
         "eca(cron('10-40/15 * * * * thu'), sysTime(T), sendMessage(log, T)). eca(at(7), _, _, sendMessage(log, seven)).",
+        "eca(sequence(temp(20), temp(35)), _, sendMessage(log, rise)). eca(timeout(temp(T), temp(_), 5), _, sendMessage(quiet, T)).",
+        "eca(periodic(20, [temp(40), stop]), now(N), or((sendMessage(log, lost), fail), sendMessage(log, N))).",
+        ":- history(temp/1). initiates(temp(40), hot, _). trajectory(hot, S, heat, T, T - S). initiates(boils, steam, _).
+         happens(boils, T) :- valueAt(heat, T, 10). eca(holdsAt(steam, _), (now(N), sendMessage(log, N))).",
         ":- history(temp/1). eca(every(4), consume(eis(temp), first), (happens(E, T), not(occurs(E, T))), sendMessage(log, E)).",
     ] {
         replay_alike(rules, &events, 61);

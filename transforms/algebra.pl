@@ -37,7 +37,12 @@ timed(Matcher, Last-First-found(From, To, Used)) :-
 
 matched(Pattern, Start, End, Used) :- chosen(Pattern, Tree, [], Used), spans(Tree, Start, End).
 
-% operator(Pattern, Form): Form is the pattern, with any number of parts as a list.
+% operator(Pattern, Form): Form is the pattern, with any number of parts as a list. Prova writes `[sequence, A, B]`.
+operator(Pattern, Form) :-
+    is_list(Pattern), !,
+    (   Pattern = [Only] -> catch(operator(Only, Form), error(domain_error(event_pattern, _), _), fail)
+    ;   Pattern = [Name|_], atom(Name), Plain =.. Pattern, operator(Plain, Form)
+    ).
 operator(Pattern, Form) :-
     compound(Pattern), compound_name_arguments(Pattern, Name, Parts),
     (   memberchk(Name, [sequence, or, and, xor, concurrent]) -> Form =.. [Name, Parts]
@@ -60,7 +65,7 @@ operand(periodic(_, Frame), Part) :- member(Part, Frame).
 operand(within(_, Part), Part).
 operand(timeout(First, Awaited, _), Part) :- member(Part, [First, Awaited]).
 
-breakers(Absent, Patterns) :- ( is_list(Absent) -> Patterns = Absent ; Patterns = [Absent] ).
+breakers(Absent, Patterns) :- ( is_list(Absent), \+ operator(Absent, _) -> Patterns = Absent ; Patterns = [Absent] ).
 
 steps(Pattern, Steps) :-
     ( operator(Pattern, sequence(Parts)) -> maplist(steps, Parts, Lists), append(Lists, Steps) ; Steps = [Pattern] ).
@@ -150,8 +155,10 @@ follow([], _, _, End, End).
 follow([Tree|Trees], [Left, Right|Later], Steps, After, End) :-
     spans(Tree, Before, To), calculate(After =< Before),
     \+ ( member(Step, Steps), named(Step, Event), lies_in(After-Before, [Event]),
-         \+ ( lenient, member(Neighbour, [Left, Right]), named(Neighbour, Same), Same = Event ) ),
+         \+ ( lenient, member(Neighbour, [Left, Right]), named(Neighbour, Other), same_type(Other, Event) ) ),
     follow(Trees, [Right|Later], Steps, To, End).
+
+same_type(One, Other) :- functor(Other, Name, Arity), ( var(One) -> true ; functor(One, Name, Arity) ).
 
 % ---- Complex actions
 

@@ -5,11 +5,12 @@
 
 :- dynamic written/1.
 
-provided([mvi/2, clipped/3, declipped/3, valueAt/3, planning/1]).
+provided([clipped/3, declipped/3, planning/1]).
 
-% A call of happens/2 or holdsAt/2 comes here, and written/1 has the document's own clauses for them.
+% A call of one of these comes here, and written/1 has the document's own clauses for it.
 extend_calculus :-
-    forall(( member(Head, [happens(_, _), holdsAt(_, _)]), wrap_predicate(user:Head, eca, Clauses, eca:Head) ),
+    Heads = [happens(_, _), holdsAt(_, _), mvi(_, _), valueAt(_, _, _)],
+    forall(( member(Head, Heads), wrap_predicate(user:Head, eca, Clauses, eca:Head) ),
            assertz((written(Head) :- Clauses))).
 
 global(Name, Default, Value) :- ( nb_current(Name, set(Set)) -> Value = Set ; Value = Default ).
@@ -143,6 +144,7 @@ derived_fluent(Fluent, Time) :-
     ;   with_global(eca_asked, [Call|Asked], written(holdsAt(Fluent, Time)))
     ).
 
+mvi(Fluent, Interval) :- written(mvi(Fluent, Interval)).
 mvi(Fluent, [Start, End]) :-
     ( \+ clause(user:holdsAt(Fluent, _), _) -> inertial(Fluent, inf, [From, To]) ; pieced(Fluent, From, To) ),
     same_instant(Start, From), same_instant(End, To).
@@ -170,6 +172,7 @@ happens_in(From, To, Event, Then) :-
 
 % ---- Trajectories
 
+valueAt(Quantity, Time, Value) :- written(valueAt(Quantity, Time, Value)).
 valueAt(Quantity, Time, Value) :-
     ( var(Time), var(Value) -> instant(Time) ; true ),
     ( var(Time) -> Limit = inf ; seconds(Time, Limit) ),

@@ -38,18 +38,20 @@ user:exception(undefined_predicate, Name/Arity, retry) :-
 ";
 
 /// The predicates that the runtime reads or writes.
-const READ_BY_RUNTIME: [(&str, RangeInclusive<usize>); 11] = [
+const READ_BY_RUNTIME: [(&str, RangeInclusive<usize>); 13] = [
     ("eca", 2..=6),
     ("happens", 2..=2),
     ("holdsAt", 2..=2),
     ("initially", 1..=1),
     ("initiates", 3..=3),
     ("integrity", 1..=1),
+    ("mvi", 2..=2),
     ("occurs", 2..=2),
     ("planned", 2..=2),
     ("terminates", 3..=3),
     ("testcase", 2..=3),
     ("trajectory", 5..=5),
+    ("valueAt", 3..=3),
 ];
 
 pub(super) fn write(document: &Document) -> Written {

@@ -172,9 +172,10 @@ impl Survey {
             };
         };
         let (arity, called) = (args.len() + extra, (name.to_owned(), args.len() + extra));
-        // A document's own clauses add to this one, and do not replace it.
-        self.needs_runtime |= (name, arity) == ("holdsAt", 2);
-        if self.owns(&called) || is_attachment(goal) || (name, arity) == ("holdsAt", 2) {
+        // A document's own clauses add to these, and do not replace them.
+        let is_extensible = listed("holdsAt/2 mvi/2 valueAt/3", name, arity);
+        self.needs_runtime |= is_extensible;
+        if self.owns(&called) || is_attachment(goal) || is_extensible {
             return Ok(());
         }
         if listed("cron/2 localTime/3 horizon/1 in/2", name, arity) {

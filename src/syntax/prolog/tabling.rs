@@ -77,7 +77,8 @@ impl Tabling {
             let keys = || members.iter().map(|&node| keys[node].clone());
             let is_pure = members.iter().all(|&node| !nodes[node].is_impure && !nodes[node].has_effects);
             // The runtime answers for these, and asks their clauses about histories that are not yet whole.
-            let is_extended = keys().any(|(name, arity)| listed("happens/2 holdsAt/2", &name, arity));
+            let is_extended =
+                keys().any(|(name, arity)| listed("happens/2 holdsAt/2 mvi/2 valueAt/3", &name, arity));
             if is_pure && !is_extended && calls().next().is_some() {
                 tabling.tabled.extend(keys());
             }
