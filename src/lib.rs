@@ -15,6 +15,7 @@ mod kb;
 mod react;
 mod solve;
 mod syntax;
+mod temporal;
 mod term;
 
 pub use attach::{

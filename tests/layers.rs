@@ -11,7 +11,7 @@ const MODULES: &[&[&str]] = &[
     &["ir"],
     &["syntax", "kb"],
     &["solve"],
-    &["attach"],
+    &["attach", "temporal"],
     &["react", "check"],
     &["engine"],
     &["daemon"],

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::session::{GOAL, Output, Rules, open_events, parse_goal, positive_span};
 use super::{Failure, Outcome};
+use crate::solve::brief;
 use crate::{Diagnostic, Engine, Event, Receipt, Timestamp};
 
 /// Run the rules over recorded events, on a virtual clock
@@ -37,6 +38,9 @@ pub(super) struct Arguments {
     #[command(flatten)]
     rules: Rules,
 }
+
+/// How many of the events that came too late are named.
+const LISTED: usize = 10;
 
 pub(super) type Feed = Box<dyn Iterator<Item = Result<Event, Diagnostic>>>;
 
@@ -94,24 +98,30 @@ impl Timeline {
     /// Runs `engine` to the end. Returns notes on what was skipped.
     pub(super) fn play(self, engine: &mut Engine) -> Result<Vec<String>, Failure> {
         let Self { untimed, mut events, from, until, .. } = self;
-        let (mut outside, mut unmatched) = (0, 0);
+        let (mut outside, mut unmatched, mut late) = (0, 0, Vec::new());
         for event in untimed.into_iter().chain(std::iter::from_fn(|| events.next())) {
             let event = event?;
             if event.time.is_some_and(|time| {
                 from.is_some_and(|from| time < from) || until.is_some_and(|until| time > until)
             }) {
                 outside += 1;
-            } else if engine.send(&event)? == Receipt::NothingToRetract {
-                unmatched += 1;
+                continue;
+            }
+            match engine.send(&event)? {
+                Receipt::NothingToRetract => unmatched += 1,
+                Receipt::TooLate => late.push((late.len() < LISTED).then(|| Box::new(event))),
+                _ => {}
             }
         }
         engine.advance_to(until.unwrap_or(engine.now()))?;
         let skipped = [
             (outside, "events outside --from and --until"),
             (unmatched, "retractions of events that are not there"),
+            (late.len(), "events older than the horizon"),
         ];
         let skipped = skipped.into_iter().filter(|&(count, _)| count > 0);
-        Ok(skipped.map(|(count, what)| format!("note: skipped {what}: {count}")).collect())
+        let listed = late.iter().flatten().filter_map(|it| Some(format!("note: too late: {} at {}", brief(&it.term), it.time?)));
+        Ok(skipped.map(|(count, what)| format!("note: skipped {what}: {count}")).chain(listed).collect())
     }
 }
 

@@ -97,7 +97,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         let daemon = http::serve(listener, arguments.lifetime, start).map_err(Failure::new)?;
         let pool = Arc::clone(&daemon.pool);
         let unfinished = daemon.stop(GRACE);
-        let Counters { events, bad_events, firings, problems, conflicts } = pool.counters();
+        let Counters { events, bad_events, firings, problems, conflicts, .. } = pool.counters();
         output.log(format_args!(
             "stopped. events: {events}, bad events: {bad_events}, firings: {firings}, problems: {problems}, \
              retried: {conflicts}, unfinished: {unfinished}"

@@ -14,9 +14,9 @@ use axum::routing::get;
 use super::{Counters, Pool};
 
 async fn health(State(pool): State<Arc<Pool>>) -> impl IntoResponse {
-    let Counters { events, bad_events, firings, problems, .. } = pool.counters();
+    let Counters { events, bad_events, late_events, firings, problems, .. } = pool.counters();
     let body = serde_json::json!({
-        "status": "ok", "events": events, "bad_events": bad_events, "firings": firings, "problems": problems,
+        "status": "ok", "events": events, "bad_events": bad_events, "late_events": late_events, "firings": firings, "problems": problems,
     });
     ([(header::CONTENT_TYPE, "application/json")], format!("{body}\n"))
 }

@@ -84,6 +84,7 @@ impl Daemon {
             has_lookout: false,
             lookout_until: Instant::now(),
             last_event: Instant::now(),
+            last_expiry: Instant::now(),
         };
         let [lookout, idle, progress] = Default::default();
         let pool = Pool {

@@ -13,6 +13,7 @@ use crate::diagnostic::Diagnostic;
 use crate::kb::Head;
 use crate::react::{Job, Reactor};
 use crate::syntax::events::Event;
+use crate::temporal::horizon_start;
 use crate::term::{Span, Timestamp};
 
 /// How long a firing may hold up the next one.
@@ -23,6 +24,8 @@ pub(super) const SLOW: Duration = Duration::from_millis(4);
 const CATCH_UP: Span = Span::from_micros(5_000_000);
 /// With this many jobs waiting, events stay outside.
 const MAX_WAITING: usize = 100_000;
+/// What has passed the horizon is dropped before any work that starts this long after it last was.
+const EXPIRY_STEP: Duration = Duration::from_millis(10);
 /// The wall clock may be stepped, so no wait for a timer is longer.
 const LONGEST_WAIT: Duration = Duration::from_millis(500);
 
@@ -31,6 +34,7 @@ const LONGEST_WAIT: Duration = Duration::from_millis(500);
 pub(crate) struct Counters {
     pub events: u64,
     pub bad_events: u64,
+    pub late_events: u64,
     pub firings: u64,
     pub problems: u64,
     pub conflicts: u64,
@@ -39,6 +43,7 @@ pub(crate) struct Counters {
 pub(super) enum Work {
     Event(Event),
     Job(Job),
+    Expiry,
     Report(Diagnostic),
 }
 
@@ -57,6 +62,7 @@ pub(super) struct State {
     pub has_lookout: bool,
     pub lookout_until: Instant,
     pub last_event: Instant,
+    pub last_expiry: Instant,
 }
 
 impl State {
@@ -67,6 +73,10 @@ impl State {
             return Err(until);
         }
         let clock = Timestamp::now();
+        if now - self.last_expiry > EXPIRY_STEP && horizon_start(self.head.kb(), clock).is_some() {
+            self.last_expiry = now;
+            return Ok(Work::Expiry);
+        }
         while let Some(due) = self.reactor.next_timer().filter(|&due| due <= clock && !self.is_draining) {
             self.reactor.ring(if clock.since(due).is_some_and(|late| late <= CATCH_UP) {
                 due

@@ -8,10 +8,10 @@ use parking_lot::MutexGuard;
 use super::Pool;
 use super::schedule::{PATIENCE, SLOW, State, Work};
 use crate::diagnostic::Diagnostic;
-use crate::engine::{Notice, take_in};
+use crate::engine::{Notice, Receipt, take_in};
 use crate::kb::{Delta, Snapshot};
 use crate::react::{Activity, Job, fire};
-use crate::solve::Machine;
+use crate::solve::{Machine, brief};
 use crate::syntax::events::Event;
 use crate::term::Timestamp;
 
@@ -33,6 +33,7 @@ impl Worker {
         while !state.is_stopped {
             match state.next() {
                 Ok(Work::Event(event)) => self.deliver(&mut state, &event),
+                Ok(Work::Expiry) => self.expire(&mut state),
                 Ok(Work::Job(job)) => self.fire(&mut state, job),
                 Ok(Work::Report(problem)) => {
                     self.publish(&mut state, Activity::of_problems(vec![problem]), &Delta::default())
@@ -87,6 +88,12 @@ impl Worker {
         let now = Timestamp::now();
         self.machine.clock = event.time.map_or(now, |time| now.spelled_as(time));
         match take_in(&mut self.machine, event) {
+            Ok(Receipt::TooLate) => {
+                state.counters.late_events += 1;
+                let message = format!("{} is older than the horizon, and was ignored", brief(&event.term));
+                let problem = Diagnostic::warning("late-event", &"event".into(), Default::default(), message);
+                self.pool.shared.notify(Notice::Problem(problem));
+            }
             Ok(_) => state.counters.events += 1,
             Err(fault) => {
                 self.machine.undo(before);
@@ -100,10 +107,21 @@ impl Worker {
         state.reactor.absorb(state.head.kb(), &delta.changes, self.machine.clock);
     }
 
+    fn expire(&mut self, state: &mut State) {
+        let snapshot = self.check_out(state);
+        self.machine.reset();
+        (self.machine.clock, self.machine.budget.deadline) = (Timestamp::now(), None);
+        if let Err(fault) = crate::react::expire(&mut self.machine) {
+            let problem = Diagnostic::error("rule-fault", &"horizon".into(), Default::default(), fault.to_string());
+            self.pool.shared.notify(Notice::Problem(problem));
+        }
+        let delta = self.commit(state, snapshot).unwrap_or_default();
+        state.reactor.absorb(state.head.kb(), &delta.changes, self.machine.clock);
+    }
+
     fn fire(&mut self, state: &mut MutexGuard<'_, State>, job: Job) {
         let (rule, policy) = (job.rule.clause.order, self.pool.shared.policy());
-        self.machine.clock =
-            if job.is_timer() { job.time.as_date() } else { Timestamp::now().spelled_as(job.time) };
+        self.machine.clock = job.clock(Timestamp::now());
         let mut start = Instant::now();
         let mut patience = if state.slow_rules.contains(&rule) { Default::default() } else { PATIENCE };
         let (mut activity, delta) = loop {

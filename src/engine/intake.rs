@@ -2,6 +2,7 @@
 
 use crate::solve::{Fault, Faulty, Machine};
 use crate::syntax::events::Event;
+use crate::temporal::horizon_start;
 use crate::term::{Cell, known};
 
 /// What became of an event.
@@ -14,12 +15,17 @@ pub enum Receipt {
     Duplicate,
     /// It withdraws an event that never occurred, or that has been consumed.
     NothingToRetract,
+    /// It is older than the horizon, so it was ignored.
+    TooLate,
 }
 
 /// Applies `event` to the machine's workspace, for the caller to commit.
 pub(crate) fn take_in(machine: &mut Machine, event: &Event) -> Faulty<Receipt> {
     if let Some((_, message)) = event.fault() {
         return Err(Fault::explained("event_error", message));
+    }
+    if event.time.is_some() && event.time < horizon_start(machine.workspace.kb(), machine.clock) {
+        return Ok(Receipt::TooLate);
     }
     machine.reset();
     if let Some(id) = &event.id {

@@ -60,7 +60,7 @@ impl Shared {
     pub(crate) fn machine(self: &Arc<Self>, interrupt: Arc<AtomicBool>, may_retry: bool) -> Machine {
         let budget =
             Budget { deadline: None, memory: self.options.memory, interrupt: Arc::clone(&interrupt) };
-        Machine::new(Box::new(World::new(Arc::clone(self), interrupt, may_retry)), budget)
+        Machine::new(Box::new(World::new(Arc::clone(self), interrupt, may_retry)), crate::temporal::NATIVES, budget)
     }
 
     pub(crate) fn policy(&self) -> Policy {
@@ -125,7 +125,7 @@ impl Engine {
         let time = event.time.unwrap_or(self.clock);
         self.run_timers(|due| due < time)?;
         self.clock = if time >= self.clock { time } else { self.clock.spelled_as(time) };
-        self.machine.clock = self.clock;
+        self.expire()?;
         let before = self.machine.workspace.savepoint();
         let receipt = take_in(&mut self.machine, event).map_err(|fault| {
             self.machine.undo(before);
@@ -138,7 +138,20 @@ impl Engine {
     pub fn advance_to(&mut self, time: Timestamp) -> Result<(), Error> {
         self.run_timers(|due| due <= time)?;
         self.clock = self.clock.max(time.spelled_as(self.clock));
-        Ok(())
+        self.expire()?;
+        self.settle()
+    }
+
+    /// Drops what the clock has taken past the horizon.
+    fn expire(&mut self) -> Result<(), Error> {
+        self.machine.clock = self.clock;
+        if crate::temporal::horizon_start(self.machine.workspace.kb(), self.clock).is_none() {
+            return Ok(());
+        }
+        self.machine.reset();
+        self.machine.budget.deadline = None;
+        let origin = || Origin { file: "horizon".into(), at: Default::default() };
+        crate::react::expire(&mut self.machine).map_err(|fault| error::diagnose(&fault, &origin()).into())
     }
 
     /// Moves the clock on without running the timers in between.
@@ -168,6 +181,8 @@ impl Engine {
         self.settle()?;
         while let Some(due) = self.reactor.next_timer().filter(|&due| is_due(due)) {
             self.clock = self.clock.max(due.spelled_as(self.clock));
+            self.expire()?;
+            self.activate()?;
             self.reactor.ring(due);
             self.settle()?;
         }

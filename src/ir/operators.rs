@@ -1,5 +1,7 @@
 //! The operators of the event algebra.
 
+use crate::term::{SymbolId, known};
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Operator {
     Sequence,
@@ -30,7 +32,15 @@ const TABLE: [(Operator, &str, &str); 11] = [
     (Operator::Timeout, "timeout", "timeout(First, Awaited, Span)"),
 ];
 
+/// The names of the table, in its order.
+const IDS: [SymbolId; 11] = [known::SEQUENCE, known::OR_WORD, known::AND_WORD, known::XOR, known::CONCURRENT, known::NEG, known::ANY, known::APERIODIC, known::PERIODIC, known::WITHIN, known::TIMEOUT];
+
 impl Operator {
+    #[inline]
+    pub(crate) fn of(name: SymbolId) -> Option<Self> {
+        name.is_known().then(|| IDS.iter().position(|&id| id == name)).flatten().map(|at| TABLE[at].0)
+    }
+
     pub(crate) fn named(name: &str) -> Option<Self> {
         TABLE.iter().find(|row| row.1 == name).map(|row| row.0)
     }

@@ -11,6 +11,7 @@ mod shape;
 mod shared;
 #[cfg(test)]
 mod tests;
+mod timeline;
 mod workspace;
 
 use std::any::Any;
@@ -24,11 +25,12 @@ pub(crate) use clause::{Clause, ModuleId, Origin, Scope, StoredClause};
 pub(crate) use list::{Chunk, ClauseList, Cursor};
 pub(crate) use patterns::{Pattern, Patterns};
 pub(crate) use predicate::Predicate;
-use shape::Shape;
+pub(crate) use shape::Shape;
 pub(crate) use shared::{Head, Snapshot};
-pub(crate) use workspace::{Change, Delta, Message, Savepoint, Workspace};
+pub(crate) use timeline::{Occurrences, Timeline, occurrence_time};
+pub(crate) use workspace::{Change, Delta, Message, Savepoint, Trace, Workspace};
 
-use crate::term::{Functor, known};
+use crate::term::{Block, Cell, Functor, known};
 
 /// `'$tabled'(Name, Arity)`: what `:- table` has declared.
 pub(crate) const TABLED: Functor = Functor::new(known::TABLED, 2);
@@ -37,7 +39,7 @@ pub(crate) const OVERRIDES: Functor = Functor::new(known::OVERRIDES, 2);
 /// Strong negation.
 pub(crate) const NEG: Functor = Functor::new(known::NEG, 1);
 
-type Map<K, V> = imbl::GenericHashMap<K, V, FxBuildHasher, imbl::shared_ptr::DefaultSharedPtr>;
+pub(crate) type Map<K, V> = imbl::GenericHashMap<K, V, FxBuildHasher, imbl::shared_ptr::DefaultSharedPtr>;
 
 /// Past this many changes, checking the constraints afresh is no dearer than checking each change.
 const MAX_UNCHECKED: usize = 256;
@@ -53,11 +55,14 @@ pub(crate) struct Kb {
     rules_stamp: u64,
     has_priorities: bool,
     checked: Option<Checked>,
+    derived: Option<Derived>,
+    /// Whether a clause has ever held the operator `any/2`.
+    counts_events: bool,
 }
 
-/// The solver's analysis of the constraints, as far as the knowledge base needs to know it.
+/// What the layers above have worked out from some predicates, as far as the knowledge base needs to know it.
 pub(crate) trait Watch: Any + Send + Sync {
-    /// Whether a constraint depends on this predicate.
+    /// Whether it depends on this predicate.
     fn watches(&self, functor: Functor) -> bool;
 }
 
@@ -66,6 +71,30 @@ pub(crate) trait Watch: Any + Send + Sync {
 pub(crate) struct Checked {
     pub watch: Arc<dyn Watch>,
     pub changes: Arc<Vec<Change>>,
+}
+
+/// An index of what follows from the clauses, and the changes that it has yet to take in.
+#[derive(Clone)]
+pub(crate) struct Derived {
+    pub index: Arc<dyn Watch>,
+    pub changes: Option<Arc<Backlog>>,
+    /// After so many more changes it is dropped, as making it anew costs no more.
+    pub patience: usize,
+}
+
+/// Changes, the newest first. Snapshots share the older ones.
+pub(crate) struct Backlog {
+    pub change: Change,
+    pub earlier: Option<Arc<Backlog>>,
+}
+
+impl Drop for Backlog {
+    fn drop(&mut self) {
+        let mut earlier = self.earlier.take();
+        while let Some(mut next) = earlier.and_then(Arc::into_inner) {
+            earlier = next.earlier.take();
+        }
+    }
 }
 
 fn remove_from<K: Hash + Eq + Clone>(map: &mut Map<K, ClauseList>, key: &K, clause: &Clause) {
@@ -104,11 +133,15 @@ impl Kb {
         self.has_priorities
     }
 
+    pub(crate) fn counts_events(&self) -> bool {
+        self.counts_events
+    }
+
     /// A knowledge base of some of this one's `clauses`, and the declarations that belong to no module.
     pub(crate) fn with_only(&self, clauses: &ClauseList) -> Self {
         let mut kb = Self { last_order: self.last_order, rules_stamp: new_stamp(), ..Self::default() };
         clauses.iter().for_each(|clause| {
-            kb.apply(&Change { clause: Arc::clone(clause), added: true, in_transaction: false })
+            kb.apply(&Change::new(Arc::clone(clause), true))
         });
         for (&functor, predicate) in &self.predicates {
             let is_shared = predicate.clauses.iter().next().is_some_and(|clause| clause.scope.is_none());
@@ -162,6 +195,13 @@ impl Kb {
             self.rules_stamp = new_stamp();
             self.has_priorities = self.predicates.contains_key(&OVERRIDES);
         }
+        if let Some(derived) = &mut self.derived
+            && derived.index.watches(change.clause.functor)
+        {
+            derived.changes = Some(Arc::new(Backlog { change: change.clone(), earlier: derived.changes.take() }));
+            derived.patience -= 1;
+            self.derived.take_if(|derived| derived.patience == 0);
+        }
         if let Some(checked) = &mut self.checked
             && checked.watch.watches(change.clause.functor)
         {
@@ -171,6 +211,8 @@ impl Kb {
     }
 
     fn insert(&mut self, clause: &Clause) {
+        const ANY: Cell = Cell::functor(Functor::new(known::ANY, 2));
+        self.counts_events |= clause.term.cells().contains(&ANY);
         let fill = |predicate: &mut Predicate| {
             predicate.insert(clause);
             predicate.stamp = new_stamp();
@@ -222,6 +264,10 @@ impl Kb {
                 .for_each(|clause| module.insert(Arc::clone(clause)));
         }
         module
+    }
+
+    fn add_timeline(&mut self, functor: Functor, shape: Shape) {
+        self.predicates.get_mut(&functor).into_iter().for_each(|found| Arc::make_mut(found).add_timeline(shape));
     }
 
     fn add_index(&mut self, functor: Functor, shape: Shape) {

@@ -20,6 +20,16 @@ impl Pattern {
         self.functor
     }
 
+    pub(crate) fn shape(self) -> Shape {
+        self.shape
+    }
+
+    /// The calls of `shape` that the ground fact `functor(args...)` may match. `None` if there are none, or all may.
+    pub(crate) fn of_fact(functor: Functor, shape: Shape, block: &[Cell], args: &[Cell]) -> Option<Self> {
+        let Key::Bound(key) = shape.key(block, args) else { return None };
+        Some(Self { functor, shape, key })
+    }
+
     pub(crate) fn any_call(functor: Functor) -> Self {
         Self { functor, shape: Shape::default(), key: 0 }
     }

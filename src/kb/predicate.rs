@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::list::{ClauseList, Cursor};
 use super::shape::{Key, Shape};
+use super::timeline::{Occurrences, TimeIndex, occurrence_time};
 use super::{Clause, Map};
-use crate::term::{Block, Cell, Symbol, known};
+use crate::term::{Block, Cell, Symbol, Timestamp, known};
 
 /// Scanning this many clauses costs no more than finding a better index.
 const FEW: usize = 8;
@@ -24,6 +25,7 @@ pub(crate) struct Predicate {
     /// Changes whenever the clauses do, and never repeats in a process.
     pub stamp: u64,
     indexes: Vec<Index>,
+    timelines: Vec<TimeIndex>,
 }
 
 #[derive(Clone)]
@@ -54,25 +56,37 @@ impl Index {
     }
 }
 
+fn regular_time(clause: &Clause) -> Option<[Timestamp; 2]> {
+    clause.is_ground_fact.then(|| occurrence_time(clause)).flatten()
+}
+
 impl Predicate {
-    pub(super) fn new(name: Symbol) -> Self {
-        Self { name, clauses: ClauseList::Empty, general: ClauseList::Empty, stamp: 0, indexes: Vec::new() }
+    pub(crate) fn new(name: Symbol) -> Self {
+        Self { name, clauses: ClauseList::Empty, general: ClauseList::Empty, stamp: 0, indexes: Vec::new(), timelines: Vec::new() }
     }
 
-    pub(super) fn insert(&mut self, clause: &Clause) {
+    pub(crate) fn insert(&mut self, clause: &Clause) {
         self.clauses.insert(Arc::clone(clause));
         if !clause.is_ground_fact {
             self.general.insert(Arc::clone(clause));
         }
         self.indexes.iter_mut().for_each(|index| index.insert(clause));
+        if !self.timelines.is_empty() {
+            let time = regular_time(clause);
+            self.timelines.iter_mut().for_each(|index| index.insert(clause, time));
+        }
     }
 
-    pub(super) fn remove(&mut self, clause: &Clause) {
+    pub(crate) fn remove(&mut self, clause: &Clause) {
         self.clauses.remove(clause.order);
         if !clause.is_ground_fact {
             self.general.remove(clause.order);
         }
         self.indexes.iter_mut().for_each(|index| index.remove(clause));
+        if !self.timelines.is_empty() {
+            let time = regular_time(clause);
+            self.timelines.iter_mut().for_each(|index| index.remove(clause, time));
+        }
     }
 
     fn max_indexes(&self) -> usize {
@@ -83,15 +97,33 @@ impl Predicate {
         self.indexes.iter().any(|index| index.shape == shape)
     }
 
-    pub(super) fn add_index(&mut self, shape: Shape) {
+    pub(crate) fn add_index(&mut self, shape: Shape) {
         let mut index = Index { shape, by_key: Map::default(), unbound: ClauseList::Empty };
         self.clauses.iter().for_each(|clause| index.insert(clause));
         self.indexes.push(index);
     }
 
+    pub(super) fn add_timeline(&mut self, shape: Shape) {
+        if self.timelines.iter().all(|index| index.shape != shape) {
+            let mut index = TimeIndex::new(shape);
+            self.clauses.iter().for_each(|clause| index.insert(clause, regular_time(clause)));
+            self.timelines.push(index);
+        }
+    }
+
+    /// As `select`, for the clauses whose first argument may match `event`, in the order of their second.
+    pub(super) fn occurrences(&self, block: &[Cell], event: Cell) -> Result<Occurrences, Shape> {
+        let find = |shape| self.timelines.iter().find(|index| index.shape == shape).ok_or(shape);
+        let index = match find(Shape::of(block, &[event])) {
+            Err(_) if self.timelines.len() >= MAX_INDEXES && !block.is_ground(event) => find(Shape::default()),
+            found => found,
+        };
+        index.map(|index| index.select(block, event))
+    }
+
     /// The clauses that may match a call, or the shape of an index that should be built first.
     #[inline]
-    pub(super) fn select(&self, block: &[Cell], args: &[Cell]) -> Result<Cursor, Shape> {
+    pub(crate) fn select(&self, block: &[Cell], args: &[Cell]) -> Result<Cursor, Shape> {
         const NONE: &ClauseList = &ClauseList::Empty;
         let mut best = (&self.clauses, NONE);
         let size = |(keyed, unbound): (&ClauseList, &ClauseList)| keyed.len() + unbound.len();

@@ -52,6 +52,7 @@ impl Head {
             std::mem::swap(&mut self.kb, &mut workspace.kb);
         } else {
             reads.indexes.iter().for_each(|&(functor, shape)| self.kb.add_index(functor, shape));
+            reads.timelines.iter().for_each(|&(functor, shape)| self.kb.add_timeline(functor, shape));
             if is_valid {
                 delta.changes.iter_mut().for_each(|change| self.replay(change));
             }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
-    Checked, Clause, ClauseList, Cursor, Kb, ModuleId, Pattern, Patterns, Shape, StoredClause, Watch,
+    Checked, Clause, ClauseList, Cursor, Derived, Kb, ModuleId, Occurrences, Pattern, Patterns, Shape, StoredClause, Watch,
 };
 use crate::term::{Cell, Functor, Packed};
 
@@ -14,12 +14,18 @@ pub(crate) struct Change {
     pub clause: Clause,
     pub added: bool,
     /// `rollback(Id)` undoes only the changes that a transaction made.
-    pub(super) in_transaction: bool,
+    in_transaction: bool,
+    /// The clause went because it passed the horizon.
+    pub has_expired: bool,
 }
 
 impl Change {
+    pub(crate) fn new(clause: Clause, added: bool) -> Self {
+        Self { clause, added, in_transaction: false, has_expired: false }
+    }
+
     fn inverse(&self) -> Self {
-        Self { clause: Arc::clone(&self.clause), added: !self.added, in_transaction: false }
+        Self::new(Arc::clone(&self.clause), !self.added)
     }
 }
 
@@ -57,6 +63,16 @@ pub(super) struct Reads {
     pub(super) everything: bool,
     /// Indexes built on the way. Later snapshots should have them too.
     pub(super) indexes: Vec<(Functor, Shape)>,
+    pub(super) timelines: Vec<(Functor, Shape)>,
+}
+
+/// What a piece of work has read, so that it can be done again when that changes.
+#[derive(Default)]
+pub(crate) struct Trace {
+    pub calls: Vec<Pattern>,
+    /// Predicates that were read as a whole. Each is noted once, not for each call.
+    pub wholes: Vec<Functor>,
+    pub everything: bool,
 }
 
 impl Reads {
@@ -78,6 +94,7 @@ pub(crate) struct Workspace {
     depth: usize,
     /// Kept only while others may commit.
     pub(super) reads: Option<Reads>,
+    pub trace: Option<Box<Trace>>,
 }
 
 impl Workspace {
@@ -98,6 +115,7 @@ impl Workspace {
     }
 
     pub(crate) fn note_read(&mut self, pattern: Pattern) {
+        self.trace.iter_mut().for_each(|trace| trace.wholes.push(pattern.functor()));
         if let Some(reads) = &mut self.reads {
             reads.calls.entry(pattern);
         }
@@ -105,6 +123,7 @@ impl Workspace {
 
     /// Makes this workspace conflict with any concurrent commit.
     pub(crate) fn note_read_of_everything(&mut self) {
+        self.trace.iter_mut().for_each(|trace| trace.everything = true);
         if let Some(reads) = &mut self.reads {
             reads.everything = true;
         }
@@ -113,9 +132,7 @@ impl Workspace {
     /// The clauses that may match the call `functor(args...)`, whose cells are in `block`.
     #[inline]
     pub(crate) fn select(&mut self, functor: Functor, block: &[Cell], args: &[Cell]) -> Cursor {
-        if let Some(reads) = &mut self.reads {
-            reads.calls.entry(Pattern::of_call(functor, block, args));
-        }
+        self.note_call(functor, block, args);
         loop {
             match self.kb.predicate(functor).map(|predicate| predicate.select(block, args)) {
                 None => return Cursor::default(),
@@ -128,6 +145,46 @@ impl Workspace {
         }
     }
 
+    #[inline]
+    fn note_call(&mut self, functor: Functor, block: &[Cell], args: &[Cell]) {
+        if self.reads.is_some() || self.trace.is_some() {
+            let pattern = Pattern::of_call(functor, block, args);
+            self.reads.iter_mut().for_each(|reads| *reads.calls.entry(pattern) = ());
+            self.trace.iter_mut().for_each(|trace| trace.calls.push(pattern));
+        }
+    }
+
+    /// The clauses `functor(Event, Time)` that may match `event`.
+    pub(crate) fn occurrences(&mut self, functor: Functor, block: &[Cell], event: Cell) -> Occurrences {
+        self.note_call(functor, block, &[event]);
+        self.glance_at_occurrences(functor, block, event)
+    }
+
+    /// As `occurrences`, but not recorded as a read.
+    pub(crate) fn glance_at_occurrences(&mut self, functor: Functor, block: &[Cell], event: Cell) -> Occurrences {
+        loop {
+            match self.kb.predicate(functor).map(|predicate| predicate.occurrences(block, event)) {
+                None => return Occurrences::default(),
+                Some(Ok(found)) => return found,
+                Some(Err(shape)) => {
+                    self.kb.add_timeline(functor, shape);
+                    self.reads.iter_mut().for_each(|reads| reads.timelines.push((functor, shape)));
+                }
+            }
+        }
+    }
+
+    /// The slot for the index of fluents. It is no update: whatever is there holds of these clauses.
+    pub(crate) fn derived(&mut self) -> &mut Option<Derived> {
+        &mut self.kb.derived
+    }
+
+    /// Removes a clause that is there and has passed the horizon.
+    pub(crate) fn expire(&mut self, clause: Clause) {
+        self.still_holds(&clause);
+        self.record(Change { has_expired: true, ..Change::new(clause, false) });
+    }
+
     /// Whether `clause` is there, as a recorded read.
     pub(crate) fn still_holds(&mut self, clause: &StoredClause) -> bool {
         if let Some(reads) = &mut self.reads {
@@ -137,6 +194,7 @@ impl Workspace {
     }
 
     pub(crate) fn module(&mut self, id: &ModuleId) -> ClauseList {
+        self.trace.iter_mut().for_each(|trace| trace.everything = true);
         if let Some(reads) = &mut self.reads {
             reads.modules.insert(Arc::clone(id));
         }
@@ -145,14 +203,14 @@ impl Workspace {
 
     pub(crate) fn add(&mut self, clause: StoredClause, first: bool) {
         let clause = self.kb.number(clause, first);
-        self.record(Change { clause, added: true, in_transaction: false });
+        self.record(Change::new(clause, true));
     }
 
     /// Tells whether the clause was there.
     pub(crate) fn remove(&mut self, clause: Clause) -> bool {
         let present = self.still_holds(&clause);
         if present {
-            self.record(Change { clause, added: false, in_transaction: false });
+            self.record(Change::new(clause, false));
         }
         present
     }

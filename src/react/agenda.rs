@@ -21,6 +21,8 @@ pub(super) enum Wake {
     /// The rule is new, or what its trigger calls has been redefined.
     Everything,
     Changes(SmallVec<[Change; 1]>),
+    /// A deadline has come for the patterns that hold these occurrences.
+    Alarm(SmallVec<[Change; 1]>),
     /// The rule is gone, and what it remembers must go too.
     Retire,
 }
@@ -33,10 +35,26 @@ pub(crate) struct Job {
     /// `None` if no firing caused this one.
     pub(super) chain: Option<Arc<Chain>>,
     pub(super) seen_through: i64,
+    /// The timers before this instant have rung.
+    pub(super) unrung: Timestamp,
 }
 
 impl Job {
-    pub(crate) fn is_timer(&self) -> bool {
+    pub(super) fn new(rule: Arc<Rule>, wake: Wake, time: Timestamp, chain: Option<Arc<Chain>>) -> Self {
+        Self { rule, wake, time, chain, seen_through: 0, unrung: time }
+    }
+
+    /// The clock for the job, if the wall clock shows `now`. A timer runs as at its instant.
+    #[cfg(feature = "daemon")]
+    pub(crate) fn clock(&self, now: Timestamp) -> Timestamp {
+        match self.wake {
+            Wake::Time => self.time.as_date(),
+            Wake::Alarm(_) => self.time,
+            _ => now.spelled_as(self.time),
+        }
+    }
+
+    pub(super) fn is_timer(&self) -> bool {
         matches!(self.wake, Wake::Time)
     }
 }

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use super::report::{self, Firing, FiringOutcome};
 use super::rule::{self, NO_ELSE, Parts, Rule};
 use crate::diagnostic::Diagnostic;
-use crate::solve::{Cause, Fault, Faulty, Machine};
+use crate::solve::{Alarm, Cause, Fault, Faulty, Machine};
 use crate::term::{Block, Cell, Term, known};
 
 /// After this many attempts have timed out, the condition's other solutions are left untried.
@@ -30,6 +30,7 @@ pub(crate) struct Activity {
     pub problems: Vec<Diagnostic>,
     /// The order of the last occurrence that a direct rule has been offered.
     pub(super) seen_through: i64,
+    pub(super) alarms: Vec<Alarm>,
 }
 
 impl Activity {

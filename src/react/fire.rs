@@ -10,7 +10,7 @@ use super::attempt::{Activity, Attempts, Policy, Responder};
 use super::memory::{self, Match};
 use super::rule::{Parts, Trigger, Watched};
 use crate::kb::{Change, Clause, Savepoint};
-use crate::solve::{Faulty, Machine, OCCURS, Reach};
+use crate::solve::{Faulty, Machine, OCCURS, Reach, UNSTORED};
 use crate::term::{Block, Cell, known};
 
 /// Past this many changes, proving the whole trigger once is cheaper than an instance for each.
@@ -24,6 +24,8 @@ pub(crate) fn fire(machine: &mut Machine, job: &Job, policy: Policy) -> Activity
     let activity = Activity { seen_through: job.seen_through, ..Activity::default() };
     let mut this = Responder { rule: &job.rule, policy, activity };
     machine.reset();
+    machine.timing.is_instant_open = machine.clock >= job.unrung && !job.is_timer();
+    machine.timing.ringing = matches!(job.wake, Wake::Alarm(_)).then_some(job.time);
     let mut settled = machine.workspace.savepoint();
     let (part, outcome) = match &job.rule.trigger {
         _ if matches!(job.wake, Wake::Retire) => {
@@ -46,17 +48,18 @@ pub(crate) fn fire(machine: &mut Machine, job: &Job, policy: Policy) -> Activity
         machine.undo(settled);
         this.report(part, &fault);
     }
+    this.activity.alarms = std::mem::take(&mut machine.timing.alarms);
     this.activity
 }
 
-fn passes<'a>(machine: &mut Machine, watched: &Watched, wake: &'a Wake) -> smallvec::SmallVec<[Pass<'a>; 1]> {
+fn passes<'a>(machine: &mut Machine, watched: &Watched, wake: &'a Wake, wants_losses: bool) -> smallvec::SmallVec<[Pass<'a>; 1]> {
     let whole = || smallvec::smallvec![None];
-    let Wake::Changes(changes) = wake else { return whole() };
+    let (Wake::Changes(changes) | Wake::Alarm(changes)) = wake else { return whole() };
     let mut passes = smallvec::SmallVec::new();
     for change in changes {
-        for reach in watched.impact.reach(&mut machine.heap, change) {
+        for reach in watched.impact.reach(&mut machine.heap, change, wants_losses) {
             if !reach.narrows && !reach.may_focus && reach.may_gain
-                || passes.len() > MAX_CHANGES && !watched.is_direct
+                || passes.len() > MAX_CHANGES && !reach.may_focus
             {
                 return whole();
             }
@@ -162,7 +165,7 @@ impl Responder<'_> {
         }
         // A commit on a stale snapshot renumbers its clauses, which would make a remembered match look new.
         let numbered_through = machine.workspace.kb().last_order();
-        for pass in passes(machine, watched, wake) {
+        for pass in passes(machine, watched, wake, false) {
             machine.scoped(|machine| {
                 let Some(mut instance) = self.instance(machine, watched, pass)? else { return Ok(()) };
                 let Instance { parts, values, .. } = instance;
@@ -172,7 +175,7 @@ impl Responder<'_> {
                     let is_single = machine.used.len() == 1;
                     let mut is_new = !(is_single && machine.used[0].abs() <= seen_through);
                     if is_new && !(watched.is_direct && is_single && pass.is_some()) {
-                        if machine.used.iter().any(|order| order.abs() > numbered_through) {
+                        if machine.used.iter().any(|order| (numbered_through + 1..UNSTORED).contains(&order.abs())) {
                             machine.workspace.note_read_of_everything();
                         }
                         let remembers = !(watched.is_direct && is_single);
@@ -228,7 +231,7 @@ impl Responder<'_> {
         settled: &mut Savepoint,
     ) -> Faulty<()> {
         let (mut fresh, mut seen) = (Vec::new(), FxHashSet::default());
-        for pass in passes(machine, watched, wake) {
+        for pass in passes(machine, watched, wake, true) {
             machine.scoped(|machine| {
                 let Some(mut instance) = self.instance(machine, watched, pass)? else { return Ok(()) };
                 machine.focus = instance.focus.take();

@@ -19,6 +19,7 @@ pub(crate) use agenda::Job;
 use agenda::{Chain, Verdict, Wake};
 pub(crate) use attempt::{Activity, Policy};
 pub(crate) use fire::fire;
+pub(crate) use memory::expire;
 pub use report::{Firing, FiringOutcome};
 pub(crate) use rule::Rule;
 use rule::Trigger;
@@ -46,6 +47,8 @@ pub(crate) struct Reactor {
     opaque: BTreeSet<i64>,
     /// An entry counts only if its slot is still due then.
     timers: BTreeMap<Timestamp, Vec<i64>>,
+    /// When a rule's pattern may match on the clock alone, under the time, the rule and an occurrence in the match.
+    alarms: BTreeMap<(Timestamp, i64, i64), Option<Clause>>,
     /// The earliest instant whose timers have not rung.
     unrung: Timestamp,
     agenda: VecDeque<Job>,
@@ -62,6 +65,7 @@ impl Reactor {
             subscribers: Patterns::default(),
             opaque: BTreeSet::new(),
             timers: BTreeMap::new(),
+            alarms: BTreeMap::new(),
             unrung: start,
             agenda: VecDeque::new(),
             waiting: 0,
@@ -96,6 +100,10 @@ impl Reactor {
     ) -> Vec<Diagnostic> {
         if let Some(slot) = self.slots.get_mut(&job.rule.clause.order) {
             (slot.seen_through, slot.is_running) = (activity.seen_through, false);
+        }
+        for (time, occurrence) in activity.alarms.iter().filter(|_| job.rule.watched().is_some()) {
+            let key = (*time, job.rule.clause.order, occurrence.as_ref().map_or(0, |it| it.order));
+            self.alarms.insert(key, occurrence.clone());
         }
         self.release_backlog(job.rule.clause.order);
         let budget = self.chain_budget;
@@ -175,7 +183,7 @@ impl Reactor {
             jobs.sort_by_key(|(rule, _)| rule.clause.order);
             let chain = chain();
             self.waiting += jobs.len();
-            let job = |(rule, wake)| Job { rule, wake, time: now, chain: chain.clone(), seen_through: 0 };
+            let job = |(rule, wake)| Job::new(rule, wake, now, chain.clone());
             self.agenda.extend(jobs.into_iter().map(job));
         }
         problems
@@ -192,14 +200,11 @@ impl Reactor {
             orders.dedup();
             let is_consumption =
                 !change.added && change.clause.functor == OCCURS && change.clause.is_ground_fact;
-            let is_direct =
-                |order| self.slots.get(order).and_then(|it| it.rule.watched()).is_some_and(|it| it.is_direct);
-            woken.extend(
-                orders
-                    .iter()
-                    .filter(|order| !(is_consumption && is_direct(order)))
-                    .map(|&order| (order, change)),
-            );
+            let is_idle = |order| {
+                let watched = self.slots.get(order).map(|it| &it.rule.trigger);
+                matches!(watched, Some(Trigger::Event(it)) if it.is_direct || change.has_expired && it.ignores_expiry)
+            };
+            woken.extend(orders.iter().filter(|order| !(is_consumption && is_idle(order))).map(|&order| (order, change)));
             orders.clear();
         }
         woken
@@ -241,35 +246,40 @@ impl Reactor {
     }
 
     pub(crate) fn next_timer(&self) -> Option<Timestamp> {
-        self.timers.keys().next().copied()
+        self.timers.keys().next().into_iter().chain(self.alarms.keys().next().map(|key| &key.0)).min().copied()
     }
 
     /// Wakes the rules that are due first. They are next due no earlier than `resume`, which skips what was missed.
     /// A rule that is still waiting for its last timer is not woken twice.
     pub(crate) fn ring(&mut self, resume: Timestamp) {
-        let Some((due, mut orders)) = self.timers.pop_first() else { return };
-        self.unrung = just_after(due);
-        orders.sort_unstable();
-        for order in orders {
-            let Some(slot) = self.slots.get_mut(&order).filter(|slot| slot.due == Some(due)) else {
-                continue;
-            };
-            slot.due = slot
-                .rule
-                .schedule(self.tick)
-                .and_then(|schedule| schedule.next_from(self.unrung.max(resume)));
+        let Some(due) = self.next_timer() else { return };
+        self.unrung = self.unrung.max(just_after(due));
+        let mut jobs = self.ring_alarms(due);
+        for order in self.timers.remove(&due).unwrap_or_default() {
+            let Some(slot) = self.slots.get_mut(&order).filter(|slot| slot.due == Some(due)) else { continue };
+            slot.due = slot.rule.schedule(self.tick).and_then(|schedule| schedule.next_from(self.unrung.max(resume)));
             slot.due.into_iter().for_each(|next| self.timers.entry(next).or_default().push(order));
             if !std::mem::replace(&mut slot.awaits_timer, true) {
-                self.waiting += 1;
-                self.agenda.push_back(Job {
-                    rule: Arc::clone(&slot.rule),
-                    wake: Wake::Time,
-                    time: due,
-                    chain: None,
-                    seen_through: 0,
-                });
+                jobs.push(Job::new(Arc::clone(&slot.rule), Wake::Time, due, None));
             }
         }
+        jobs.sort_by_key(|job| job.rule.clause.order);
+        self.waiting += jobs.len();
+        self.agenda.extend(jobs);
+    }
+
+    fn ring_alarms(&mut self, due: Timestamp) -> Vec<Job> {
+        let mut jobs: Vec<Job> = Vec::new();
+        while let Some(alarm) = self.alarms.first_entry().filter(|alarm| alarm.key().0 == due) {
+            let ((time, order, _), occurrence) = alarm.remove_entry();
+            let Some(slot) = self.slots.get(&order) else { continue };
+            let wake = occurrence.map_or(Wake::Everything, |it| Wake::Alarm(smallvec::smallvec![Change::new(it, true)]));
+            match (jobs.last_mut().filter(|job| job.rule.clause.order == order).map(|job| &mut job.wake), wake) {
+                (Some(Wake::Alarm(earlier)), Wake::Alarm(more)) => earlier.extend(more),
+                (_, wake) => jobs.push(Job::new(Arc::clone(&slot.rule), wake, time, None)),
+            }
+        }
+        jobs
     }
 
     /// Wakes the rules that have only an action, for a run in which no tick passes.
@@ -279,13 +289,7 @@ impl Reactor {
             self.slots.values().filter(is_bare).map(|slot| Arc::clone(&slot.rule)).collect();
         rules.sort_by_key(|rule| rule.clause.order);
         self.waiting += rules.len();
-        self.agenda.extend(rules.into_iter().map(|rule| Job {
-            rule,
-            wake: Wake::Time,
-            time: now,
-            chain: None,
-            seen_through: 0,
-        }));
+        self.agenda.extend(rules.into_iter().map(|rule| Job::new(rule, Wake::Time, now, None)));
     }
 
     /// The next job whose rule is free, which `finish` must end. `Err` tells of a chain that has been stopped.
@@ -312,6 +316,7 @@ impl Reactor {
             if let Verdict::Run = verdict {
                 (job.rule, job.seen_through, slot.is_running) =
                     (Arc::clone(&slot.rule), slot.seen_through, true);
+                job.unrung = self.unrung;
                 return Some(Ok(job));
             }
             self.release_backlog(order);

@@ -1,7 +1,7 @@
 //! An `eca` clause as a rule: its six parts, and what makes it run.
 
 use crate::kb::{Clause, Kb};
-use crate::solve::{Impact, OCCURS, brief};
+use crate::solve::{Impact, OCCURS, brief, operator_of};
 use crate::term::{Block, Cell, Functor, Heap, Packed, Schedule, ScheduleError, Span, known, with_stack};
 
 pub(crate) struct Rule {
@@ -26,6 +26,7 @@ pub(crate) struct Watched {
     pub impact: Impact,
     /// The goal is one `occurs/2` and then only built-ins. Each occurrence is offered once, so none is remembered.
     pub is_direct: bool,
+    pub ignores_expiry: bool,
 }
 
 /// A rule's parts on a heap. A blank part is `true`, and a blank else part `fail`.
@@ -70,6 +71,8 @@ impl Rule {
                 *part = Some(heap.new_compound(known::NOT_PROVABLE, &[goal]));
             }
         }
+        event = event.map(|goal| as_trigger(heap, kb, goal, true));
+        condition = condition.map(|goal| as_trigger(heap, kb, goal, false));
         // A body says for which bindings the rule exists, so it goes before the part that triggers the rule.
         if clause.is_rule {
             let body = clause.body_in(heap, root);
@@ -134,10 +137,32 @@ pub(crate) fn name(clause: &Clause) -> String {
 }
 
 /// The arguments of `head`, with `None` for each that is a variable which occurs nowhere else.
-/// The heap holds its clause and nothing more, so each occurrence is one cell.
 fn without_blanks(heap: &Heap, head: Cell) -> smallvec::SmallVec<[Option<Cell>; 6]> {
-    let is_blank = |arg: Cell| arg.is_var() && heap.cells.iter().filter(|&&cell| cell == arg).count() == 1;
-    heap.args(head).iter().map(|&arg| Some(arg).filter(|&arg| !is_blank(arg))).collect()
+    heap.args(head).iter().map(|&arg| Some(arg).filter(|&arg| !is_lone(heap, arg))).collect()
+}
+
+/// `goal` with `event/2` around a pattern that stands alone, and with `holdsAt(F, _)` leaving its time unbound, so
+/// that each tick does not make it a new solution.
+fn as_trigger(heap: &mut Heap, kb: &Kb, goal: Cell, is_event: bool) -> Cell {
+    let Some((functor, args)) = heap.parts(goal) else { return goal };
+    match (functor.name, args) {
+        (known::COMMA | known::OR, &[a, b]) => {
+            let parts = with_stack(|| [a, b].map(|part| as_trigger(heap, kb, part, is_event)));
+            if parts == [a, b] { goal } else { heap.new_compound(functor.name, &parts) }
+        }
+        (known::HOLDS_AT, &[fluent, time]) if is_lone(heap, time) => heap.new_compound(known::HOLDS_NOW, &[fluent]),
+        (known::NEG, [_]) => goal,
+        _ if is_event && kb.predicate(functor).is_none() && operator_of(heap, goal).is_some_and(|(it, args)| it.takes(args.len())) => {
+            let interval = heap.new_var();
+            heap.new_compound(known::EVENT, &[goal, interval])
+        }
+        _ => goal,
+    }
+}
+
+/// Whether `cell` is a variable that occurs once. The heap holds one clause, so each occurrence is one cell.
+fn is_lone(heap: &Heap, cell: Cell) -> bool {
+    cell.is_var() && heap.cells.iter().filter(|&&other| other == cell).count() == 1
 }
 
 fn first_goal(heap: &Heap, mut goal: Cell) -> Cell {
@@ -166,7 +191,7 @@ fn watch(heap: &mut Heap, kb: &Kb, goal: Cell, is_event: bool) -> Box<Watched> {
         && heap.args_of::<2>(first_goal(heap, goal), known::OCCURS).is_some()
         && impact.stored_calls().eq([OCCURS])
         && !(impact.is_volatile() || impact.is_opaque || crate::solve::cuts(heap, goal));
-    Box::new(Watched { impact, is_direct })
+    Box::new(Watched { ignores_expiry: impact.ignores_expiry(), impact, is_direct })
 }
 
 /// `goal` with each of its own cuts followed by `flag = true`.

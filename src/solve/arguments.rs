@@ -7,14 +7,14 @@ use crate::term::{Block, Cell, Functor, Number, Symbol, Term, known};
 impl Machine {
     /// The error for an argument that is not an `expected`, or is unbound.
     #[cold]
-    pub(super) fn wrong_type(&mut self, expected: &str, found: Cell) -> Box<Fault> {
+    pub(crate) fn wrong_type(&mut self, expected: &str, found: Cell) -> Box<Fault> {
         if self.heap.resolve(found).is_var() {
             return Fault::instantiation();
         }
         self.heap.raise(found).map_or_else(Into::into, |found| Fault::type_error(expected, found))
     }
 
-    pub(super) fn integer(&mut self, cell: Cell) -> Faulty<i64> {
+    pub(crate) fn integer(&mut self, cell: Cell) -> Faulty<i64> {
         match self.heap.number(cell) {
             Some(Number::Int(value)) => Ok(value),
             _ => Err(self.wrong_type("integer", cell)),
@@ -27,7 +27,7 @@ impl Machine {
     }
 
     /// An integer that is not negative.
-    pub(super) fn natural(&mut self, cell: Cell) -> Faulty<usize> {
+    pub(crate) fn natural(&mut self, cell: Cell) -> Faulty<usize> {
         let value = self.integer(cell)?;
         usize::try_from(value).map_err(|_| Fault::domain_error("not_less_than_zero", Term::int(value)))
     }
@@ -55,7 +55,7 @@ impl Machine {
     }
 
     /// The text of an atom or a string.
-    pub(super) fn text(&mut self, cell: Cell) -> Faulty<Symbol> {
+    pub(crate) fn text(&mut self, cell: Cell) -> Faulty<Symbol> {
         match self.heap.resolve(cell).symbol_id() {
             Some(id) => Ok(self.heap.symbol(id).clone()),
             None => Err(self.wrong_type("text", cell)),
@@ -63,7 +63,7 @@ impl Machine {
     }
 
     /// The resolved items of a proper list.
-    pub(super) fn list(&mut self, cell: Cell) -> Faulty<Vec<Cell>> {
+    pub(crate) fn list(&mut self, cell: Cell) -> Faulty<Vec<Cell>> {
         match self.heap.list_prefix(cell) {
             (items, Cell::NIL) => Ok(items),
             (_, tail) => Err(self.wrong_type("list", if tail.is_var() { tail } else { cell })),

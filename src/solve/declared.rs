@@ -11,9 +11,9 @@ use crate::kb::{Clause, ClauseList, Kb, Pattern};
 use crate::term::{Block, Cell, Functor, Symbol, SymbolId, known};
 
 /// `'$equation'(Call, Value, Kind)`: a clause for a function.
-pub(super) const EQUATION: Functor = Functor::new(known::EQUATION, 3);
+pub(crate) const EQUATION: Functor = Functor::new(known::EQUATION, 3);
 /// `'$same'(A, B)`: an equation between individuals.
-pub(super) const SAME: Functor = Functor::new(known::SAME, 2);
+pub(crate) const SAME: Functor = Functor::new(known::SAME, 2);
 const SUBCLASS: Functor = Functor::new(known::SUBCLASS_OF, 2);
 const CLASS_FACTS: [Functor; 3] =
     [SUBCLASS, Functor::new(known::INSTANCE_OF, 2), Functor::new(known::TYPED_CONSTANT, 2)];

@@ -11,7 +11,7 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::declared::{EQUATION, SAME, crosses_arities};
-use super::{cuts, library};
+use super::{EventPattern, LENIENT, OCCURS, TERMINATES, cuts, library};
 use crate::kb::{Change, Kb, NEG, OVERRIDES, Pattern, StoredClause};
 use crate::term::{Block, Cell, Functor, Heap, Packed, known, with_stack};
 
@@ -22,6 +22,8 @@ const MAX_UNFOLDED: usize = 500;
 pub(crate) struct Impact {
     probes: Vec<Probe>,
     pub reads_clock: bool,
+    /// Asks about fluents now.
+    follows_clock: bool,
     pub calls_attachment: bool,
     /// Calls a goal that is only known at run time, so any change may matter.
     pub is_opaque: bool,
@@ -37,6 +39,8 @@ struct Probe {
     narrows: bool,
     /// The literal is the library's, so a clause for it replaces its whole meaning.
     is_library: bool,
+    /// For an event of a pattern, a number that all of that pattern's probes share.
+    pattern_number: Option<usize>,
 }
 
 /// One instance of a goal that a change may have affected.
@@ -90,7 +94,7 @@ impl Impact {
 
     /// No delta announces a change of the clock or the outside world.
     pub(crate) fn is_volatile(&self) -> bool {
-        self.reads_clock || self.calls_attachment
+        self.reads_clock || self.follows_clock || self.calls_attachment
     }
 
     pub(crate) fn patterns(&self) -> impl Iterator<Item = Pattern> {
@@ -104,24 +108,31 @@ impl Impact {
 
     /// Whether adding or removing `clause`, if it matches a pattern at all, calls for a new analysis.
     pub(crate) fn is_outdated_by(clause: &StoredClause) -> bool {
-        !clause.is_ground_fact || clause.functor == OVERRIDES || library::public(clause.functor).is_some()
+        !clause.is_ground_fact || [OVERRIDES, TERMINATES].contains(&clause.functor) || library::public(clause.functor).is_some()
     }
 
-    /// The instances that a change to a ground fact may have affected.
-    pub(crate) fn reach(&self, heap: &mut Heap, change: &Change) -> SmallVec<[Reach; 2]> {
+    /// Whether no solution can arise because an occurrence expires.
+    pub(crate) fn ignores_expiry(&self) -> bool {
+        !self.is_opaque && self.probes.iter().all(|probe| probe.functor != OCCURS || probe.is_monotone)
+    }
+
+    /// The instances that a change to a ground fact may have affected. `wants_losses` tells whether it matters
+    /// when a match of a pattern is broken.
+    pub(crate) fn reach(&self, heap: &mut Heap, change: &Change, wants_losses: bool) -> SmallVec<[Reach; 2]> {
         let mut found = SmallVec::<[Reach; 2]>::new();
-        for (index, probe) in
-            self.probes.iter().enumerate().filter(|(_, it)| it.functor == change.clause.functor)
-        {
-            let (may_gain, may_lose) =
-                (change.added || !probe.is_monotone, !change.added || !probe.is_monotone);
-            let reach =
-                Reach { probe: index, narrows: probe.narrows, may_gain, may_lose, may_focus: !may_lose };
+        for (index, probe) in self.probes.iter().enumerate().filter(|(_, it)| it.functor == change.clause.functor) {
+            let (may_gain, may_lose) = match probe.pattern_number {
+                // The matcher finds the matches that its focus brings about, by coming or by going.
+                Some(_) => (!change.has_expired || !probe.is_monotone, wants_losses || !probe.is_monotone),
+                None => (change.added || !probe.is_monotone, !change.added || !probe.is_monotone),
+            };
+            let reach = Reach { probe: index, narrows: probe.narrows, may_gain, may_lose, may_focus: !may_lose };
             let mark = heap.mark();
             found.extend(self.seed(heap, reach, &change.clause, &[]).then_some(reach));
             heap.restore(mark);
         }
-        if found.len() > 1 {
+        let pattern = |reach: &Reach| self.probes[reach.probe].pattern_number;
+        if found.len() > 1 && found.iter().any(|it| pattern(it).is_none() || pattern(it) != pattern(&found[0])) {
             found.iter_mut().for_each(|reach| reach.may_focus = false);
         }
         found
@@ -225,7 +236,11 @@ impl Unfolding<'_> {
                 true
             }),
             _ => match library::effective(self.kb, functor) {
+                Some(_) if self.pattern_call(goal, functor, monotone, &mut uses) => {}
                 Some(entry) => {
+                    let is_unbound = |&time: &Cell| self.heap.resolve(time).is_var() && self.status(self.heap.resolve(time)).is_none();
+                    // With its time unbound and no value to solve for, a question about fluents is about now.
+                    self.impact.follows_clock |= matches!(functor.name, known::HOLDS_AT | known::VALUE_AT) && args[1..].iter().all(is_unbound) && self.summarised.is_empty();
                     uses.iter_mut().for_each(|(_, seedable)| *seedable = false);
                     self.library_call(goal, functor, &args, entry);
                 }
@@ -249,9 +264,52 @@ impl Unfolding<'_> {
                 is_monotone,
                 narrows: false,
                 is_library,
+                pattern_number: None,
             }),
             Err(_) => self.impact.is_opaque = true,
         }
+    }
+
+    /// Unfolds a call of the event algebra into its atomic events. Tells whether `goal` is one that can be read.
+    fn pattern_call(&mut self, goal: Cell, functor: Functor, monotone: bool, uses: &mut [(Cell, bool)]) -> bool {
+        let Some(pattern) = super::pattern::asked_by(self.heap, goal) else { return false };
+        let Ok(tree) = EventPattern::read(self.heap, pattern) else { return false };
+        let (mut events, number) = (Vec::new(), self.impact.probes.len());
+        tree.each_leaf(true, &mut |leaf, _| events.push(leaf.cell));
+        // A variable may stand for a whole pattern by the time of the call.
+        let certain = match events.iter().any(|event| event.is_var()) {
+            true => Vec::new(),
+            false => tree.certain_variables(self.heap),
+        };
+        uses.iter_mut().for_each(|(variable, seedable)| *seedable &= certain.contains(variable));
+        if functor == Functor::new(known::HOLDS_INTERVAL, 2) {
+            for clause in self.kb.clauses(TERMINATES).iter() {
+                let root = self.heap.load_block(clause.term.cells());
+                let [breaker, parts, _] = self.heap.args_of(clause.head_in(self.heap, root), known::TERMINATES).unwrap_or_default();
+                if self.heap.unifiable(parts, self.heap.args(goal)[0]) {
+                    EventPattern::read(self.heap, breaker).iter().for_each(|it| it.each_leaf(false, &mut |leaf, _| events.push(leaf.cell)));
+                }
+            }
+            self.to_summarise.push(TERMINATES);
+        }
+        self.probe(goal, functor, false, true);
+        self.probe(Cell::atom(LENIENT.name), LENIENT, false, false);
+        let general = self.kb.predicate(OCCURS).map(|it| it.general.clone()).unwrap_or_default();
+        for event in events {
+            let event = if event.is_var() { self.heap.new_var() } else { event };
+            let time = self.heap.new_var();
+            let literal = self.heap.new_compound(OCCURS.name, &[event, time]);
+            self.probe(literal, OCCURS, monotone, false);
+            self.impact.probes.last_mut().into_iter().for_each(|probe| probe.pattern_number = Some(number));
+            let derives = |clause: &crate::kb::Clause| {
+                let root = self.heap.load_block(clause.term.cells());
+                self.heap.unifiable(literal, clause.head_in(self.heap, root))
+            };
+            if general.iter().any(derives) {
+                self.stored_call(literal, OCCURS, false, uses);
+            }
+        }
+        true
     }
 
     fn library_call(&mut self, goal: Cell, functor: Functor, args: &[Cell], entry: &library::Entry) {
@@ -263,10 +321,6 @@ impl Unfolding<'_> {
         }
         self.to_summarise.extend(entry.reads.iter().map(|(name, arity)| Functor::new(name.id(), *arity)));
         self.to_summarise.extend(entry.is_extensible.then_some(functor));
-        // Of the algebra's operators, one occurs on the clock alone.
-        let periodic = Cell::functor(Functor::new(known::PERIODIC, 2));
-        self.impact.reads_clock |=
-            !entry.reads.is_empty() && self.heap.with_copy(goal, |_, it| it.contains(&periodic)) == Ok(true);
         for &(position, extra) in &entry.goal_arguments {
             let mut inner = args[position];
             if let Some((functor, given)) = self.heap.parts(inner).filter(|_| extra > 0) {

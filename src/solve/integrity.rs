@@ -149,7 +149,7 @@ impl Machine {
             affected.dedup();
             for guard in affected.into_iter().map(|index| &guards.all[index]) {
                 for reach in
-                    guard.impact.reach(&mut self.heap, change).into_iter().filter(|reach| reach.may_gain)
+                    guard.impact.reach(&mut self.heap, change, true).into_iter().filter(|reach| reach.may_gain)
                 {
                     self.focus = reach.may_focus.then(|| Arc::clone(&change.clause));
                     let seed = |heap: &mut Heap, goal| {

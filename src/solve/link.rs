@@ -42,6 +42,8 @@ struct Link {
     /// The code for the clauses that had this stamp.
     compiled: Option<(u64, Pc)>,
     compilations: u8,
+    /// The definition that a layer above supplies, once it has been found.
+    supplied: Option<Native>,
     _name: Symbol,
 }
 
@@ -64,7 +66,7 @@ impl Links {
         let in_library = from_library && library::entry(functor).is_some();
         *self.by_name.entry((functor, in_library)).or_insert_with(|| {
             let (target, _name) = (Target::Doubted, functor.name.symbol());
-            self.all.push(Link { target, functor, in_library, compiled: None, compilations: 0, _name });
+            self.all.push(Link { target, functor, in_library, compiled: None, compilations: 0, supplied: None, _name });
             self.all.len() as u32 - 1
         })
     }
@@ -240,6 +242,12 @@ impl Machine {
 
     fn look_up(&mut self, link: u32) -> Faulty<Target> {
         let Link { functor, in_library, compiled, compilations, .. } = self.code.links.all[link as usize];
+        // The history is always read clause by clause, and its rules are run by the index of fluents.
+        if functor == super::HAPPENS {
+            let is_derived = self.workspace.kb().predicate(functor).is_some_and(|it| !it.general.is_empty());
+            let native = self.supplied_native(link, Functor::new(known::ALL_HAPPENING, 2));
+            return Ok(if is_derived { native } else { Target::Stored });
+        }
         let is_contested = self.may_be_contested(functor);
         let (clauses, stamp): (Vec<Clause>, u64) = match self
             .workspace
@@ -268,6 +276,10 @@ impl Machine {
                 Some(&Definition::Native(native)) => {
                     return Ok(self.unless_redefined(functor, Target::Native(native)));
                 }
+                Some(Definition::Supplied) => {
+                    let target = self.supplied_native(link, functor);
+                    return Ok(self.unless_redefined(functor, target));
+                }
                 Some(Definition::Call) => return Ok(Target::Call),
                 Some(Definition::CallCutting) => return Ok(Target::CallCutting),
                 Some(Definition::CallStored) => return Ok(Target::CallStored),
@@ -288,6 +300,15 @@ impl Machine {
         Ok(self.unless_redefined(functor, Target::Code(entry)))
     }
 
+    fn supplied_native(&mut self, link: u32, functor: Functor) -> Target {
+        let known = &mut self.code.links.all[link as usize].supplied;
+        if known.is_none() {
+            let name = functor.name.symbol();
+            *known = self.supplied.iter().find(|row| row.1 == functor.arity() && name == *row.0).map(|row| row.2);
+        }
+        known.map_or(Target::Code(FAIL), Target::Native)
+    }
+
     /// Calls of `target` bypass the knowledge base, so they count as one read of the whole predicate.
     fn unless_redefined(&mut self, functor: Functor, target: Target) -> Target {
         self.workspace.note_read(Pattern::any_call(functor));
@@ -297,7 +318,7 @@ impl Machine {
 
 impl Fault {
     /// Turns a bare error into the ball `error(Formal, context(Predicate, _))`.
-    pub(super) fn complete(&mut self, predicate: Option<Term>) {
+    pub(crate) fn complete(&mut self, predicate: Option<Term>) {
         if let Cause::Error(formal) = &mut self.cause {
             let context = |predicate| Term::compound("context", vec![predicate, Term::var("_")]);
             let context = predicate.map_or_else(|| Term::var("_"), context);

@@ -11,7 +11,7 @@ use super::fault::{Cause, Fault, Faulty};
 use super::rows::RowCache;
 use super::stored::Resumer;
 use super::tabling::{Delay, Tables};
-use super::{Host, indicator};
+use super::{Host, Natives, Timing, indicator};
 use crate::kb::{Clause, Scope, Workspace};
 use crate::term::{Cell, Heap, Packed, Schedule, SymbolId, Timestamp, with_stack};
 
@@ -66,6 +66,12 @@ pub(crate) struct Machine {
     /// The orders of the event occurrences that the present proof rests on, while `tracks_use` is set.
     pub used: Vec<i64>,
     pub tracks_use: bool,
+    pub timing: Timing,
+    /// The built-ins that the library declares as `supplied`, and what they keep while they run a search.
+    pub(super) supplied: Natives,
+    pub lent: Option<Box<dyn std::any::Any + Send>>,
+    /// The goals that supplied built-ins are in the middle of proving.
+    pub ancestors: Vec<Packed>,
 
     pub(super) code: Code,
     pub(super) tables: Tables,
@@ -119,7 +125,7 @@ pub(crate) struct Search {
 }
 
 impl Machine {
-    pub(crate) fn new(host: Box<dyn Host>, budget: Budget) -> Self {
+    pub(crate) fn new(host: Box<dyn Host>, supplied: Natives, budget: Budget) -> Self {
         #[expect(
             clippy::expect_used,
             reason = "the length is the constant; `Box::new` would need it on the stack"
@@ -134,6 +140,10 @@ impl Machine {
             focus: None,
             used: Vec::new(),
             tracks_use: false,
+            timing: Timing::default(),
+            supplied,
+            lent: None,
+            ancestors: Vec::new(),
             code: Code::default(),
             tables: Tables::default(),
             rows: RowCache::default(),
@@ -172,6 +182,16 @@ impl Machine {
         std::mem::replace(&mut self.workspace, workspace)
     }
 
+    /// Makes the next call of each predicate a recorded read.
+    pub(crate) fn doubt_links(&mut self) {
+        self.code.links.doubt_all();
+    }
+
+    /// Drops the tables that may rest on more than clauses.
+    pub(crate) fn doubt_tables(&mut self) {
+        self.code.links.note_new_query();
+    }
+
     /// Frees what the last query or firing used. No search may be open.
     pub(crate) fn reset(&mut self) {
         const KEPT: usize = 1 << 20;
@@ -180,6 +200,7 @@ impl Machine {
         // As a tree, for printing, a cell takes about this many bytes.
         self.heap.max_unfolding = Some(self.budget.memory / 64);
         self.rows.clear();
+        self.timing = Timing::default();
         if self.heap.cells.capacity() + self.frames.len() + self.choices.capacity() > 4 * KEPT {
             self.frames.truncate(KEPT);
             self.frames.shrink_to_fit();

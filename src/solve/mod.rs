@@ -17,27 +17,32 @@ mod link;
 mod load;
 mod machine;
 mod notes;
+mod pattern;
 mod priority;
 mod rows;
 mod run;
 mod stored;
 mod tabling;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
+mod timing;
 mod update;
 mod view;
 mod written;
 
 use std::time::Instant;
 
+pub(crate) use declared::{EQUATION, SAME};
 pub(crate) use explain::{Explainer, Recording};
 pub(crate) use fault::{Cause, Fault, Faulty, brief};
 pub(crate) use impact::{Impact, Reach};
 pub(crate) use integrity::{GUARDS, Violation};
-pub(crate) use library::{Entry as Builtin, builtins, public as builtin};
+pub(crate) use library::{Args, Entry as Builtin, Natives, builtins, public as builtin};
 pub(crate) use load::Loader;
 pub(crate) use machine::{Budget, Machine};
 pub(crate) use notes::lower_goal;
+pub(crate) use pattern::{EventPattern, interval_pattern, operator_of};
+pub(crate) use timing::{Alarm, Timing};
 pub(crate) use written::{answer_form, as_written, clause_name};
 
 use crate::diagnostic::Diagnostic;
@@ -46,6 +51,14 @@ use crate::term::{Block, Cell, Functor, Kind, Term, Timestamp, known};
 
 /// `occurs(Event, Time)`: the events that have arrived and have not been consumed.
 pub(crate) const OCCURS: Functor = Functor::new(known::OCCURS, 2);
+
+/// In `Machine::used`, the numbers from here on stand for something that is no clause.
+pub(crate) const UNSTORED: i64 = 1 << 58;
+/// `happens(Event, Time)`: the history.
+pub(crate) const HAPPENS: Functor = Functor::new(known::HAPPENS, 2);
+pub(crate) const TERMINATES: Functor = Functor::new(known::TERMINATES, 3);
+/// Has a clause after `strict(false)`.
+pub(crate) const LENIENT: Functor = Functor::new(known::LENIENT, 0);
 
 /// Everything outside the knowledge base that rules can reach. The layers above plug in here.
 pub(crate) trait Host: Send {

@@ -159,7 +159,7 @@ impl Machine {
 
     /// Makes a built-in nondeterministic: each item is one try of `attempt`, which must leave no choice of its own.
     /// The built-in returns this call's result at once.
-    pub(super) fn each<I>(
+    pub(crate) fn each<I>(
         &mut self,
         args: &Args,
         items: I,

@@ -4,7 +4,6 @@ mod control;
 mod library;
 mod model;
 mod tabling;
-mod temporal;
 mod updates;
 
 use std::sync::Arc;
@@ -49,7 +48,7 @@ impl Session {
         let written = Written::default();
         let budget =
             Budget { deadline: None, memory: 256 << 20, interrupt: Arc::new(AtomicBool::new(false)) };
-        let mut machine = Machine::new(Box::new(written.clone()), budget);
+        let mut machine = Machine::new(Box::new(written.clone()), crate::temporal::NATIVES, budget);
         let mut loader = Loader::for_file("kb.eca", "kb.eca".into());
         for statement in Reader::new(&"kb.eca".into(), rules) {
             loader.load(&mut machine, &statement.unwrap()).unwrap();

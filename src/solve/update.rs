@@ -70,7 +70,7 @@ impl Machine {
     }
 
     /// Adds the clause `term`, which may start with a label.
-    pub(super) fn add_term(
+    pub(crate) fn add_term(
         &mut self,
         mut term: Cell,
         mut scope: Option<Arc<Scope>>,
@@ -98,7 +98,13 @@ impl Machine {
         self.workspace.remove(clause)
     }
 
-    pub(super) fn remove_module(&mut self, id: &ModuleId) {
+    /// Removes a clause that has passed the horizon.
+    pub(crate) fn expire_clause(&mut self, clause: Clause) {
+        self.code.links.doubt(&clause);
+        self.workspace.expire(clause);
+    }
+
+    pub(crate) fn remove_module(&mut self, id: &ModuleId) {
         let clauses: Vec<Clause> = self.workspace.module(id).iter().rev().cloned().collect();
         for clause in clauses {
             self.remove_clause(clause);
@@ -136,7 +142,7 @@ impl Machine {
     }
 
     /// A string names the same module as the atom, and the atom `'eis(a)'`, as XML spells it, the same as the term.
-    pub(super) fn module_id(&mut self, id: Cell) -> Faulty<ModuleId> {
+    pub(crate) fn module_id(&mut self, id: Cell) -> Faulty<ModuleId> {
         let mut id = self.heap.resolve(id);
         if let Some(name) = id.symbol_id() {
             id = Cell::atom(name);

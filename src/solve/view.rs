@@ -59,7 +59,7 @@ impl Machine {
             .remove(id)
             .filter(|it| it.clauses.is_same(&clauses) && it.rules_stamp == rules_stamp);
         kept.unwrap_or_else(|| {
-            let mut machine = Self::new(Box::new(Absent), self.budget.clone());
+            let mut machine = Self::new(Box::new(Absent), self.supplied, self.budget.clone());
             machine.replace_workspace(Workspace::of(self.workspace.kb().with_only(&clauses)));
             Box::new(View { clauses, rules_stamp, machine })
         })

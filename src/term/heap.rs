@@ -73,6 +73,11 @@ impl Heap {
         mark
     }
 
+    /// Gives up going back to `mark`.
+    pub(crate) fn keep(&mut self, mark: Mark) {
+        self.boundary = mark.boundary;
+    }
+
     pub(crate) fn restore(&mut self, mark: Mark) {
         self.unwind(mark.trail);
         self.cells.truncate(mark.cells);

@@ -39,7 +39,7 @@ pub(crate) struct Explainer {
 impl Explainer {
     /// To be made just before `original` runs `goal`, whose answers bind the variables that do not start with `_`.
     pub(crate) fn new(original: &Machine, recording: &Recording, goal: &Term) -> Self {
-        let mut machine = Machine::new(recording.playback(), original.budget.clone());
+        let mut machine = Machine::new(recording.playback(), original.supplied, original.budget.clone());
         machine.clock = original.clock;
         let start = Rc::new(original.workspace.kb().clone());
         machine.replace_workspace(Workspace::of(Kb::clone(&start)));

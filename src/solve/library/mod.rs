@@ -29,13 +29,13 @@ use crate::syntax::text::Reader;
 use crate::term::{Cell, Functor, Packed, Role, Symbol, Term, known};
 
 /// A built-in's arguments, resolved. Those past its arity mean nothing.
-pub(super) type Args = [Cell; 8];
+pub(crate) type Args = [Cell; 8];
 
 /// A deterministic built-in, unless it returns through `Machine::each`. When it fails, its bindings are undone.
-pub(super) type Native = fn(&mut Machine, &Args) -> Faulty<bool>;
+pub(crate) type Native = fn(&mut Machine, &Args) -> Faulty<bool>;
 
 /// Name, arity and definition.
-type Natives = &'static [(&'static str, usize, Native)];
+pub(crate) type Natives = &'static [(&'static str, usize, Native)];
 
 const FAMILIES: &[(Natives, &str)] = &[
     (control::NATIVES, include_str!("control.eca")),
@@ -66,6 +66,8 @@ pub(super) enum Definition {
     /// `'$stored'(Goal)`, which tries the user's clauses alone.
     CallStored,
     NegateTabled,
+    /// A layer above gives it to the machine.
+    Supplied,
     /// The compiler and `call/1` deal with it themselves.
     Control,
 }
@@ -82,6 +84,8 @@ pub(crate) struct Entry {
     /// `reads`: the user's predicates that it calls.
     pub reads: Vec<(Symbol, usize)>,
     pub reads_clock: bool,
+    /// `follows_clock`: it reads the clock for some arguments.
+    pub follows_clock: bool,
     pub has_effects: bool,
     /// `declarative`: it makes up no new value, so a recursion that calls it may still be tabled unasked.
     pub is_declarative: bool,
@@ -131,6 +135,7 @@ impl Library {
             is_extensible: false,
             reads: Vec::new(),
             reads_clock: false,
+            follows_clock: false,
             has_effects: false,
             is_declarative: false,
             reads_everything: false,
@@ -168,6 +173,10 @@ impl Library {
             entry.reads.extend(more.iter().filter_map(Term::as_list).flatten().filter_map(indicator));
             entry.has_effects |= property == "has_effects";
             entry.is_declarative |= property == "declarative";
+            entry.follows_clock |= property == "follows_clock";
+            if property == "supplied" {
+                entry.definition = Definition::Supplied;
+            }
             entry.reads_clock |= property == "reads_clock";
             entry.reads_everything |= property == "reads_everything";
         }

@@ -4,14 +4,15 @@ use std::time::{Duration, Instant};
 
 use super::{Args, Natives};
 use crate::solve::Machine;
-use crate::solve::arithmetic::{evaluate, seconds_of};
+use crate::solve::arithmetic::evaluate;
 use crate::solve::fault::{Fault, Faulty};
-use crate::term::{Block, Cell, Schedule, Symbol, Timestamp, known};
+use crate::term::{Block, Cell, Schedule, Symbol, Timestamp};
 
 pub(super) const NATIVES: Natives = &[
-    ("now", 1, |m, &[time, ..]| Ok(unify_time(m, time, m.clock.as_number()))),
-    ("sysTime", 1, |m, &[time, ..]| Ok(unify_time(m, time, m.clock.as_date()))),
-    ("$clock", 1, |m, &[time, ..]| Ok(unify_time(m, time, m.clock))),
+    ("now", 1, |m, &[time, ..]| Ok(unify_clock(m, time, Timestamp::as_number))),
+    ("sysTime", 1, |m, &[time, ..]| Ok(unify_clock(m, time, Timestamp::as_date))),
+    ("$clock", 1, |m, &[time, ..]| Ok(unify_clock(m, time, |clock| clock))),
+    ("$instant", 1, |m, &[time, ..]| m.instant(time).map(|_| true)),
     ("every", 1, |m, args| is_due(m, "every", &args[..1], m.clock)),
     ("at", 1, |m, args| is_due(m, "at", &args[..1], m.clock)),
     ("cron", 1, |m, args| is_due(m, "cron", &args[..1], m.clock)),
@@ -22,21 +23,9 @@ pub(super) const NATIVES: Natives = &[
     ("sleep", 1, sleep),
 ];
 
-impl Machine {
-    /// `time` in its own spelling.
-    pub(crate) fn put_time(&mut self, time: Timestamp) -> Cell {
-        if !time.is_date() {
-            return self.heap.new_number(seconds_of(time.micros()));
-        }
-        let (fields, second) = time.civil();
-        let [year, month, day, hour, minute] = fields.map(Cell::int);
-        let second = self.heap.new_number(seconds_of(second));
-        self.heap.new_compound(known::DATETIME, &[year, month, day, hour, minute, second])
-    }
-
-    fn instant(&mut self, cell: Cell) -> Faulty<Timestamp> {
-        Timestamp::from_term(&self.heap.raise(cell)?).ok_or_else(|| self.wrong_type("instant", cell))
-    }
+fn unify_clock(m: &mut Machine, cell: Cell, spelled: fn(Timestamp) -> Timestamp) -> bool {
+    let clock = spelled(m.read_clock());
+    unify_time(m, cell, clock)
 }
 
 fn unify_time(m: &mut Machine, cell: Cell, time: Timestamp) -> bool {
@@ -46,6 +35,7 @@ fn unify_time(m: &mut Machine, cell: Cell, time: Timestamp) -> bool {
 
 /// Whether the schedule `name(args...)` holds at `time`. Reading one is slow, so they are kept.
 fn is_due(m: &mut Machine, name: &str, args: &[Cell], time: Timestamp) -> Faulty<bool> {
+    m.timing.has_read_clock |= time == m.clock;
     let name = m.heap.hold(Symbol::new(name));
     let goal = m.heap.new_compound(name, args);
     let goal = m.heap.pack(goal)?;

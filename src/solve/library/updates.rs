@@ -9,7 +9,7 @@ use crate::kb::{Clause, ModuleId, Savepoint, Scope, TABLED};
 use crate::solve::arithmetic::Binary;
 use crate::solve::fault::{Fault, Faulty};
 use crate::solve::update::HISTORY;
-use crate::solve::{Loader, Machine, OCCURS};
+use crate::solve::{Loader, Machine};
 use crate::syntax::text::Reader;
 use crate::term::{Block, Cell, Functor, Packed, Term, known};
 
@@ -37,8 +37,6 @@ pub(super) const NATIVES: Natives = &[
     ("testIntegrity", 0, |m, _| Ok(m.violation()?.is_none())),
     ("testIntegrity", 1, |m, &[clauses, ..]| assuming(m, clauses, |m| Ok(m.violation()?.is_none()))),
     ("emit", 1, emit),
-    ("consume", 1, consume),
-    ("consume", 2, consume_by_policy),
     ("history", 1, |m, &[types, ..]| declare(m, HISTORY, types)),
     ("table", 1, |m, &[predicates, ..]| declare(m, TABLED, predicates)),
     ("sendMessage", 2, send_message),
@@ -177,44 +175,6 @@ impl Machine {
 fn emit(m: &mut Machine, &[event, ..]: &Args) -> Faulty<bool> {
     let now = m.put_time(m.clock);
     m.raise_event(event, now).map(|()| true)
-}
-
-fn consume(m: &mut Machine, &[event, ..]: &Args) -> Faulty<bool> {
-    let is_sequence = m.heap.args_of::<1>(event, known::EIS).is_some()
-        || m.text(event).is_ok_and(|id| id.starts_with("eis("));
-    if is_sequence {
-        let id = m.module_id(event)?;
-        m.remove_module(&id);
-        return Ok(true);
-    }
-    let any_time = m.heap.new_var();
-    let occurs = m.heap.new_compound(OCCURS.name, &[event, any_time]);
-    for occurrence in m.matching(occurs)?.into_iter().filter(|clause| !clause.is_rule) {
-        m.remove_clause(occurrence);
-    }
-    Ok(true)
-}
-
-fn consume_by_policy(m: &mut Machine, args: &Args) -> Faulty<bool> {
-    let policy = m.text(args[1])?;
-    let occurrences = if m.heap.args_of::<1>(args[0], known::EIS).is_some() {
-        let id = m.module_id(args[0])?;
-        let module = m.workspace.module(&id);
-        module.iter().next().into_iter().chain(module.iter().next_back()).cloned().collect()
-    } else {
-        let any_time = m.heap.new_var();
-        let occurs = m.heap.new_compound(OCCURS.name, &[args[0], any_time]);
-        m.matching(occurs)?
-    };
-    let mut occurrences = occurrences.into_iter().filter(|clause: &Clause| !clause.is_rule);
-    let chosen = match policy.as_str() {
-        "first" => occurrences.next(),
-        "last" => occurrences.next_back(),
-        "all" => return consume(m, args),
-        _ => return Err(Fault::domain_error("first, last or all", Term::atom(&policy))),
-    };
-    chosen.into_iter().for_each(|occurrence| _ = m.remove_clause(occurrence));
-    Ok(true)
 }
 
 /// Records `Name/Arity` as a fact of `property`, or several in a list or between commas.

@@ -13,7 +13,7 @@ use jiff::tz::Offset;
 use super::Span;
 use super::seconds::{self, DAY, Decimal, MINUTE, SECOND};
 use super::zone::{self, UnknownZone};
-use crate::term::{Term, known};
+use crate::term::{Block, Cell, Number, Term, known};
 
 /// An instant, to the microsecond, within about 292,000 years of 1970.
 ///
@@ -99,6 +99,30 @@ impl Timestamp {
         let fields = [year.as_int()?, month.as_int()?, day.as_int()?, hour.as_int()?, minute.as_int()?];
         let second = second.as_float().filter(|second| (0.0..60.0).contains(second))?;
         Self::from_civil(fields, seconds::scale_float(second, SECOND)?.min(MINUTE - 1))
+    }
+
+    #[inline]
+    pub(crate) fn from_number(seconds: Number) -> Option<Self> {
+        match seconds {
+            Number::Int(whole) => Self::from_seconds(whole),
+            Number::Float(seconds) => seconds::scale_float(seconds, SECOND).map(Self::from_micros),
+        }
+    }
+
+    /// As `from_term`.
+    #[inline]
+    pub(crate) fn from_cell(block: &(impl Block + ?Sized), cell: Cell) -> Option<Self> {
+        if let Some(seconds) = block.number(cell) {
+            return Self::from_number(seconds);
+        }
+        let [fields @ .., second] = block.args_of::<6>(cell, known::DATETIME)?;
+        let [year, month, day, hour, minute] = fields.map(|field| match block.number(field) {
+            Some(Number::Int(value)) => Some(value),
+            _ => None,
+        });
+        let second = Some(block.number(second)?.to_f64()).filter(|second| (0.0..60.0).contains(second))?;
+        let micros = seconds::scale_float(second, SECOND)?.min(MINUTE - 1);
+        Self::from_civil([year?, month?, day?, hour?, minute?], micros)
     }
 
     /// The instant in its own spelling. Whole seconds are integers.
