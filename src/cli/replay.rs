@@ -120,7 +120,10 @@ impl Timeline {
             (late.len(), "events older than the horizon"),
         ];
         let skipped = skipped.into_iter().filter(|&(count, _)| count > 0);
-        let listed = late.iter().flatten().filter_map(|it| Some(format!("note: too late: {} at {}", brief(&it.term), it.time?)));
+        let listed = late
+            .iter()
+            .flatten()
+            .filter_map(|it| Some(format!("note: too late: {} at {}", brief(&it.term), it.time?)));
         Ok(skipped.map(|(count, what)| format!("note: skipped {what}: {count}")).chain(listed).collect())
     }
 }

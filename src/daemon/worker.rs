@@ -112,7 +112,8 @@ impl Worker {
         self.machine.reset();
         (self.machine.clock, self.machine.budget.deadline) = (Timestamp::now(), None);
         if let Err(fault) = crate::react::expire(&mut self.machine) {
-            let problem = Diagnostic::error("rule-fault", &"horizon".into(), Default::default(), fault.to_string());
+            let problem =
+                Diagnostic::error("rule-fault", &"horizon".into(), Default::default(), fault.to_string());
             self.pool.shared.notify(Notice::Problem(problem));
         }
         let delta = self.commit(state, snapshot).unwrap_or_default();

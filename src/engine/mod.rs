@@ -60,7 +60,11 @@ impl Shared {
     pub(crate) fn machine(self: &Arc<Self>, interrupt: Arc<AtomicBool>, may_retry: bool) -> Machine {
         let budget =
             Budget { deadline: None, memory: self.options.memory, interrupt: Arc::clone(&interrupt) };
-        Machine::new(Box::new(World::new(Arc::clone(self), interrupt, may_retry)), crate::temporal::NATIVES, budget)
+        Machine::new(
+            Box::new(World::new(Arc::clone(self), interrupt, may_retry)),
+            crate::temporal::NATIVES,
+            budget,
+        )
     }
 
     pub(crate) fn policy(&self) -> Policy {

@@ -33,7 +33,19 @@ const TABLE: [(Operator, &str, &str); 11] = [
 ];
 
 /// The names of the table, in its order.
-const IDS: [SymbolId; 11] = [known::SEQUENCE, known::OR_WORD, known::AND_WORD, known::XOR, known::CONCURRENT, known::NEG, known::ANY, known::APERIODIC, known::PERIODIC, known::WITHIN, known::TIMEOUT];
+const IDS: [SymbolId; 11] = [
+    known::SEQUENCE,
+    known::OR_WORD,
+    known::AND_WORD,
+    known::XOR,
+    known::CONCURRENT,
+    known::NEG,
+    known::ANY,
+    known::APERIODIC,
+    known::PERIODIC,
+    known::WITHIN,
+    known::TIMEOUT,
+];
 
 impl Operator {
     #[inline]

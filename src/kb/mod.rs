@@ -140,9 +140,7 @@ impl Kb {
     /// A knowledge base of some of this one's `clauses`, and the declarations that belong to no module.
     pub(crate) fn with_only(&self, clauses: &ClauseList) -> Self {
         let mut kb = Self { last_order: self.last_order, rules_stamp: new_stamp(), ..Self::default() };
-        clauses.iter().for_each(|clause| {
-            kb.apply(&Change::new(Arc::clone(clause), true))
-        });
+        clauses.iter().for_each(|clause| kb.apply(&Change::new(Arc::clone(clause), true)));
         for (&functor, predicate) in &self.predicates {
             let is_shared = predicate.clauses.iter().next().is_some_and(|clause| clause.scope.is_none());
             if is_shared && functor.name.symbol().starts_with('$') {
@@ -198,7 +196,8 @@ impl Kb {
         if let Some(derived) = &mut self.derived
             && derived.index.watches(change.clause.functor)
         {
-            derived.changes = Some(Arc::new(Backlog { change: change.clone(), earlier: derived.changes.take() }));
+            derived.changes =
+                Some(Arc::new(Backlog { change: change.clone(), earlier: derived.changes.take() }));
             derived.patience -= 1;
             self.derived.take_if(|derived| derived.patience == 0);
         }
@@ -267,7 +266,10 @@ impl Kb {
     }
 
     fn add_timeline(&mut self, functor: Functor, shape: Shape) {
-        self.predicates.get_mut(&functor).into_iter().for_each(|found| Arc::make_mut(found).add_timeline(shape));
+        self.predicates
+            .get_mut(&functor)
+            .into_iter()
+            .for_each(|found| Arc::make_mut(found).add_timeline(shape));
     }
 
     fn add_index(&mut self, functor: Functor, shape: Shape) {

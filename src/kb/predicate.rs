@@ -62,7 +62,14 @@ fn regular_time(clause: &Clause) -> Option<[Timestamp; 2]> {
 
 impl Predicate {
     pub(crate) fn new(name: Symbol) -> Self {
-        Self { name, clauses: ClauseList::Empty, general: ClauseList::Empty, stamp: 0, indexes: Vec::new(), timelines: Vec::new() }
+        Self {
+            name,
+            clauses: ClauseList::Empty,
+            general: ClauseList::Empty,
+            stamp: 0,
+            indexes: Vec::new(),
+            timelines: Vec::new(),
+        }
     }
 
     pub(crate) fn insert(&mut self, clause: &Clause) {
@@ -115,7 +122,9 @@ impl Predicate {
     pub(super) fn occurrences(&self, block: &[Cell], event: Cell) -> Result<Occurrences, Shape> {
         let find = |shape| self.timelines.iter().find(|index| index.shape == shape).ok_or(shape);
         let index = match find(Shape::of(block, &[event])) {
-            Err(_) if self.timelines.len() >= MAX_INDEXES && !block.is_ground(event) => find(Shape::default()),
+            Err(_) if self.timelines.len() >= MAX_INDEXES && !block.is_ground(event) => {
+                find(Shape::default())
+            }
             found => found,
         };
         index.map(|index| index.select(block, event))

@@ -85,7 +85,9 @@ impl Timeline {
         match self {
             Self::Empty => None,
             Self::One(end, only) => Some(((*end, only.order), only)).filter(|it| it.0 >= from),
-            Self::Few(few) => few.get(few.partition_point(|it| place(it) < from)).map(|it| (place(it), &it.1)),
+            Self::Few(few) => {
+                few.get(few.partition_point(|it| place(it) < from)).map(|it| (place(it), &it.1))
+            }
             Self::Many(many) => many.get_next(&from).map(|(&at, clause)| (at, clause)),
         }
     }
@@ -95,7 +97,9 @@ impl Timeline {
         match self {
             Self::Empty => None,
             Self::One(end, only) => Some(((*end, only.order), only)).filter(|it| it.0 <= to),
-            Self::Few(few) => few[..few.partition_point(|it| place(it) <= to)].last().map(|it| (place(it), &it.1)),
+            Self::Few(few) => {
+                few[..few.partition_point(|it| place(it) <= to)].last().map(|it| (place(it), &it.1))
+            }
             Self::Many(many) => many.get_prev(&to).map(|(&at, clause)| (at, clause)),
         }
     }
@@ -116,7 +120,9 @@ impl Timeline {
             Self::Empty => Vec::new(),
             Self::One(_, only) => vec![Arc::clone(only)],
             Self::Few(few) => few.iter().map(|it| Arc::clone(&it.1)).collect(),
-            Self::Many(many) => many.range((Included((i64::MIN, i64::MIN)), Unbounded)).map(|it| Arc::clone(it.1)).collect(),
+            Self::Many(many) => {
+                many.range((Included((i64::MIN, i64::MIN)), Unbounded)).map(|it| Arc::clone(it.1)).collect()
+            }
         }
     }
 }

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{
-    Checked, Clause, ClauseList, Cursor, Derived, Kb, ModuleId, Occurrences, Pattern, Patterns, Shape, StoredClause, Watch,
+    Checked, Clause, ClauseList, Cursor, Derived, Kb, ModuleId, Occurrences, Pattern, Patterns, Shape,
+    StoredClause, Watch,
 };
 use crate::term::{Cell, Functor, Packed};
 
@@ -161,7 +162,12 @@ impl Workspace {
     }
 
     /// As `occurrences`, but not recorded as a read.
-    pub(crate) fn glance_at_occurrences(&mut self, functor: Functor, block: &[Cell], event: Cell) -> Occurrences {
+    pub(crate) fn glance_at_occurrences(
+        &mut self,
+        functor: Functor,
+        block: &[Cell],
+        event: Cell,
+    ) -> Occurrences {
         loop {
             match self.kb.predicate(functor).map(|predicate| predicate.occurrences(block, event)) {
                 None => return Occurrences::default(),

@@ -52,7 +52,12 @@ pub(crate) fn fire(machine: &mut Machine, job: &Job, policy: Policy) -> Activity
     this.activity
 }
 
-fn passes<'a>(machine: &mut Machine, watched: &Watched, wake: &'a Wake, wants_losses: bool) -> smallvec::SmallVec<[Pass<'a>; 1]> {
+fn passes<'a>(
+    machine: &mut Machine,
+    watched: &Watched,
+    wake: &'a Wake,
+    wants_losses: bool,
+) -> smallvec::SmallVec<[Pass<'a>; 1]> {
     let whole = || smallvec::smallvec![None];
     let (Wake::Changes(changes) | Wake::Alarm(changes)) = wake else { return whole() };
     let mut passes = smallvec::SmallVec::new();
@@ -175,7 +180,11 @@ impl Responder<'_> {
                     let is_single = machine.used.len() == 1;
                     let mut is_new = !(is_single && machine.used[0].abs() <= seen_through);
                     if is_new && !(watched.is_direct && is_single && pass.is_some()) {
-                        if machine.used.iter().any(|order| (numbered_through + 1..UNSTORED).contains(&order.abs())) {
+                        if machine
+                            .used
+                            .iter()
+                            .any(|order| (numbered_through + 1..UNSTORED).contains(&order.abs()))
+                        {
                             machine.workspace.note_read_of_everything();
                         }
                         let remembers = !(watched.is_direct && is_single);

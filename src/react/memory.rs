@@ -22,7 +22,8 @@ pub(super) struct Match(Packed);
 impl Match {
     /// `values` is the list of the trigger's variables, under the match's bindings.
     pub(super) fn new(machine: &mut Machine, rule: i64, values: Cell, occurrences: &[i64]) -> Faulty<Self> {
-        let anchor = Cell::int(occurrences.iter().copied().filter(|&order| order < UNSTORED).min().unwrap_or(0));
+        let anchor =
+            Cell::int(occurrences.iter().copied().filter(|&order| order < UNSTORED).min().unwrap_or(0));
         let occurrences =
             machine.heap.new_list(&occurrences.iter().copied().map(Cell::int).collect::<Vec<_>>());
         let fact = fact(machine, rule, [anchor, values, occurrences].map(Some));
@@ -68,8 +69,13 @@ pub(super) fn forget(machine: &mut Machine, rule: i64, anchor: Option<i64>) -> F
 pub(crate) fn expire(machine: &mut Machine) -> Faulty<()> {
     crate::temporal::expire(machine, |machine, occurrence| {
         let [rule, values, occurrences] = [(); 3].map(|()| machine.heap.new_var());
-        let pattern = machine.heap.new_compound(FIRED.name, &[rule, Cell::int(occurrence.order), values, occurrences]);
-        for clause in machine.candidates(pattern)?.filter(|it| it.args()[1] == Cell::int(occurrence.order)).collect::<Vec<_>>() {
+        let pattern =
+            machine.heap.new_compound(FIRED.name, &[rule, Cell::int(occurrence.order), values, occurrences]);
+        for clause in machine
+            .candidates(pattern)?
+            .filter(|it| it.args()[1] == Cell::int(occurrence.order))
+            .collect::<Vec<_>>()
+        {
             machine.expire_clause(clause);
         }
         Ok(())

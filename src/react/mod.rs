@@ -204,7 +204,12 @@ impl Reactor {
                 let watched = self.slots.get(order).map(|it| &it.rule.trigger);
                 matches!(watched, Some(Trigger::Event(it)) if it.is_direct || change.has_expired && it.ignores_expiry)
             };
-            woken.extend(orders.iter().filter(|order| !(is_consumption && is_idle(order))).map(|&order| (order, change)));
+            woken.extend(
+                orders
+                    .iter()
+                    .filter(|order| !(is_consumption && is_idle(order)))
+                    .map(|&order| (order, change)),
+            );
             orders.clear();
         }
         woken
@@ -246,7 +251,13 @@ impl Reactor {
     }
 
     pub(crate) fn next_timer(&self) -> Option<Timestamp> {
-        self.timers.keys().next().into_iter().chain(self.alarms.keys().next().map(|key| &key.0)).min().copied()
+        self.timers
+            .keys()
+            .next()
+            .into_iter()
+            .chain(self.alarms.keys().next().map(|key| &key.0))
+            .min()
+            .copied()
     }
 
     /// Wakes the rules that are due first. They are next due no earlier than `resume`, which skips what was missed.
@@ -256,8 +267,13 @@ impl Reactor {
         self.unrung = self.unrung.max(just_after(due));
         let mut jobs = self.ring_alarms(due);
         for order in self.timers.remove(&due).unwrap_or_default() {
-            let Some(slot) = self.slots.get_mut(&order).filter(|slot| slot.due == Some(due)) else { continue };
-            slot.due = slot.rule.schedule(self.tick).and_then(|schedule| schedule.next_from(self.unrung.max(resume)));
+            let Some(slot) = self.slots.get_mut(&order).filter(|slot| slot.due == Some(due)) else {
+                continue;
+            };
+            slot.due = slot
+                .rule
+                .schedule(self.tick)
+                .and_then(|schedule| schedule.next_from(self.unrung.max(resume)));
             slot.due.into_iter().for_each(|next| self.timers.entry(next).or_default().push(order));
             if !std::mem::replace(&mut slot.awaits_timer, true) {
                 jobs.push(Job::new(Arc::clone(&slot.rule), Wake::Time, due, None));
@@ -273,8 +289,12 @@ impl Reactor {
         while let Some(alarm) = self.alarms.first_entry().filter(|alarm| alarm.key().0 == due) {
             let ((time, order, _), occurrence) = alarm.remove_entry();
             let Some(slot) = self.slots.get(&order) else { continue };
-            let wake = occurrence.map_or(Wake::Everything, |it| Wake::Alarm(smallvec::smallvec![Change::new(it, true)]));
-            match (jobs.last_mut().filter(|job| job.rule.clause.order == order).map(|job| &mut job.wake), wake) {
+            let wake = occurrence
+                .map_or(Wake::Everything, |it| Wake::Alarm(smallvec::smallvec![Change::new(it, true)]));
+            match (
+                jobs.last_mut().filter(|job| job.rule.clause.order == order).map(|job| &mut job.wake),
+                wake,
+            ) {
                 (Some(Wake::Alarm(earlier)), Wake::Alarm(more)) => earlier.extend(more),
                 (_, wake) => jobs.push(Job::new(Arc::clone(&slot.rule), wake, time, None)),
             }

@@ -150,9 +150,14 @@ fn as_trigger(heap: &mut Heap, kb: &Kb, goal: Cell, is_event: bool) -> Cell {
             let parts = with_stack(|| [a, b].map(|part| as_trigger(heap, kb, part, is_event)));
             if parts == [a, b] { goal } else { heap.new_compound(functor.name, &parts) }
         }
-        (known::HOLDS_AT, &[fluent, time]) if is_lone(heap, time) => heap.new_compound(known::HOLDS_NOW, &[fluent]),
+        (known::HOLDS_AT, &[fluent, time]) if is_lone(heap, time) => {
+            heap.new_compound(known::HOLDS_NOW, &[fluent])
+        }
         (known::NEG, [_]) => goal,
-        _ if is_event && kb.predicate(functor).is_none() && operator_of(heap, goal).is_some_and(|(it, args)| it.takes(args.len())) => {
+        _ if is_event
+            && kb.predicate(functor).is_none()
+            && operator_of(heap, goal).is_some_and(|(it, args)| it.takes(args.len())) =>
+        {
             let interval = heap.new_var();
             heap.new_compound(known::EVENT, &[goal, interval])
         }

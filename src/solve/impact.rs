@@ -108,7 +108,9 @@ impl Impact {
 
     /// Whether adding or removing `clause`, if it matches a pattern at all, calls for a new analysis.
     pub(crate) fn is_outdated_by(clause: &StoredClause) -> bool {
-        !clause.is_ground_fact || [OVERRIDES, TERMINATES].contains(&clause.functor) || library::public(clause.functor).is_some()
+        !clause.is_ground_fact
+            || [OVERRIDES, TERMINATES].contains(&clause.functor)
+            || library::public(clause.functor).is_some()
     }
 
     /// Whether no solution can arise because an occurrence expires.
@@ -120,19 +122,24 @@ impl Impact {
     /// when a match of a pattern is broken.
     pub(crate) fn reach(&self, heap: &mut Heap, change: &Change, wants_losses: bool) -> SmallVec<[Reach; 2]> {
         let mut found = SmallVec::<[Reach; 2]>::new();
-        for (index, probe) in self.probes.iter().enumerate().filter(|(_, it)| it.functor == change.clause.functor) {
+        for (index, probe) in
+            self.probes.iter().enumerate().filter(|(_, it)| it.functor == change.clause.functor)
+        {
             let (may_gain, may_lose) = match probe.pattern_number {
                 // The matcher finds the matches that its focus brings about, by coming or by going.
                 Some(_) => (!change.has_expired || !probe.is_monotone, wants_losses || !probe.is_monotone),
                 None => (change.added || !probe.is_monotone, !change.added || !probe.is_monotone),
             };
-            let reach = Reach { probe: index, narrows: probe.narrows, may_gain, may_lose, may_focus: !may_lose };
+            let reach =
+                Reach { probe: index, narrows: probe.narrows, may_gain, may_lose, may_focus: !may_lose };
             let mark = heap.mark();
             found.extend(self.seed(heap, reach, &change.clause, &[]).then_some(reach));
             heap.restore(mark);
         }
         let pattern = |reach: &Reach| self.probes[reach.probe].pattern_number;
-        if found.len() > 1 && found.iter().any(|it| pattern(it).is_none() || pattern(it) != pattern(&found[0])) {
+        if found.len() > 1
+            && found.iter().any(|it| pattern(it).is_none() || pattern(it) != pattern(&found[0]))
+        {
             found.iter_mut().for_each(|reach| reach.may_focus = false);
         }
         found
@@ -238,9 +245,13 @@ impl Unfolding<'_> {
             _ => match library::effective(self.kb, functor) {
                 Some(_) if self.pattern_call(goal, functor, monotone, &mut uses) => {}
                 Some(entry) => {
-                    let is_unbound = |&time: &Cell| self.heap.resolve(time).is_var() && self.status(self.heap.resolve(time)).is_none();
+                    let is_unbound = |&time: &Cell| {
+                        self.heap.resolve(time).is_var() && self.status(self.heap.resolve(time)).is_none()
+                    };
                     // With its time unbound and no value to solve for, a question about fluents is about now.
-                    self.impact.follows_clock |= matches!(functor.name, known::HOLDS_AT | known::VALUE_AT) && args[1..].iter().all(is_unbound) && self.summarised.is_empty();
+                    self.impact.follows_clock |= matches!(functor.name, known::HOLDS_AT | known::VALUE_AT)
+                        && args[1..].iter().all(is_unbound)
+                        && self.summarised.is_empty();
                     uses.iter_mut().for_each(|(_, seedable)| *seedable = false);
                     self.library_call(goal, functor, &args, entry);
                 }
@@ -271,7 +282,13 @@ impl Unfolding<'_> {
     }
 
     /// Unfolds a call of the event algebra into its atomic events. Tells whether `goal` is one that can be read.
-    fn pattern_call(&mut self, goal: Cell, functor: Functor, monotone: bool, uses: &mut [(Cell, bool)]) -> bool {
+    fn pattern_call(
+        &mut self,
+        goal: Cell,
+        functor: Functor,
+        monotone: bool,
+        uses: &mut [(Cell, bool)],
+    ) -> bool {
         let Some(pattern) = super::pattern::asked_by(self.heap, goal) else { return false };
         let Ok(tree) = EventPattern::read(self.heap, pattern) else { return false };
         let (mut events, number) = (Vec::new(), self.impact.probes.len());
@@ -285,9 +302,12 @@ impl Unfolding<'_> {
         if functor == Functor::new(known::HOLDS_INTERVAL, 2) {
             for clause in self.kb.clauses(TERMINATES).iter() {
                 let root = self.heap.load_block(clause.term.cells());
-                let [breaker, parts, _] = self.heap.args_of(clause.head_in(self.heap, root), known::TERMINATES).unwrap_or_default();
+                let [breaker, parts, _] =
+                    self.heap.args_of(clause.head_in(self.heap, root), known::TERMINATES).unwrap_or_default();
                 if self.heap.unifiable(parts, self.heap.args(goal)[0]) {
-                    EventPattern::read(self.heap, breaker).iter().for_each(|it| it.each_leaf(false, &mut |leaf, _| events.push(leaf.cell)));
+                    EventPattern::read(self.heap, breaker)
+                        .iter()
+                        .for_each(|it| it.each_leaf(false, &mut |leaf, _| events.push(leaf.cell)));
                 }
             }
             self.to_summarise.push(TERMINATES);

@@ -148,8 +148,11 @@ impl Machine {
             affected.sort_unstable();
             affected.dedup();
             for guard in affected.into_iter().map(|index| &guards.all[index]) {
-                for reach in
-                    guard.impact.reach(&mut self.heap, change, true).into_iter().filter(|reach| reach.may_gain)
+                for reach in guard
+                    .impact
+                    .reach(&mut self.heap, change, true)
+                    .into_iter()
+                    .filter(|reach| reach.may_gain)
                 {
                     self.focus = reach.may_focus.then(|| Arc::clone(&change.clause));
                     let seed = |heap: &mut Heap, goal| {

@@ -66,7 +66,15 @@ impl Links {
         let in_library = from_library && library::entry(functor).is_some();
         *self.by_name.entry((functor, in_library)).or_insert_with(|| {
             let (target, _name) = (Target::Doubted, functor.name.symbol());
-            self.all.push(Link { target, functor, in_library, compiled: None, compilations: 0, supplied: None, _name });
+            self.all.push(Link {
+                target,
+                functor,
+                in_library,
+                compiled: None,
+                compilations: 0,
+                supplied: None,
+                _name,
+            });
             self.all.len() as u32 - 1
         })
     }
@@ -304,7 +312,8 @@ impl Machine {
         let known = &mut self.code.links.all[link as usize].supplied;
         if known.is_none() {
             let name = functor.name.symbol();
-            *known = self.supplied.iter().find(|row| row.1 == functor.arity() && name == *row.0).map(|row| row.2);
+            *known =
+                self.supplied.iter().find(|row| row.1 == functor.arity() && name == *row.0).map(|row| row.2);
         }
         known.map_or(Target::Code(FAIL), Target::Native)
     }

@@ -38,7 +38,9 @@ impl EventPattern {
 
     /// Whether `test` holds of this pattern or one inside it.
     pub(crate) fn has(&self, test: &impl Fn(&Self) -> bool) -> bool {
-        test(self) || self.operator.is_some() && with_stack(|| self.parts.iter().chain(&self.absent).any(|it| it.has(test)))
+        test(self)
+            || self.operator.is_some()
+                && with_stack(|| self.parts.iter().chain(&self.absent).any(|it| it.has(test)))
     }
 
     /// The variables that every match binds.
@@ -93,7 +95,10 @@ struct Reader<'a> {
 impl Reader<'_> {
     fn malformed(&mut self, pattern: Cell, expected: &str) -> Box<Fault> {
         match self.heap.raise(pattern) {
-            Ok(found) => Fault::explained("pattern_error", format_args!("expected {expected}, found {}", brief(&found))),
+            Ok(found) => Fault::explained(
+                "pattern_error",
+                format_args!("expected {expected}, found {}", brief(&found)),
+            ),
             Err(why) => why.into(),
         }
     }
@@ -111,7 +116,10 @@ impl Reader<'_> {
     fn pattern(&mut self, pattern: Cell) -> Faulty<EventPattern> {
         self.parts += 1;
         if self.parts > MAX_PARTS {
-            return Err(Fault::explained("pattern_error", format_args!("a pattern has more than {MAX_PARTS} parts")));
+            return Err(Fault::explained(
+                "pattern_error",
+                format_args!("a pattern has more than {MAX_PARTS} parts"),
+            ));
         }
         let Some((operator, args)) = operator_of(self.heap, pattern) else { return self.atomic(pattern) };
         let frame = |at: usize| match self.heap.list_prefix(*args.get(at)?) {
@@ -129,11 +137,15 @@ impl Reader<'_> {
                 };
                 (Cell::NIL, self.all(&ends)?, self.all(&absent)?)
             }
-            (Operator::Aperiodic, &[inner, _], Some([a, c])) => (Cell::NIL, self.all(&[a, inner, c])?, Vec::new()),
+            (Operator::Aperiodic, &[inner, _], Some([a, c])) => {
+                (Cell::NIL, self.all(&[a, inner, c])?, Vec::new())
+            }
             (Operator::Periodic, &[span, _], Some([a, b])) | (Operator::Timeout, &[a, b, span], _) => {
                 (span, self.all(&[a])?, self.all(&[b])?)
             }
-            (Operator::Any | Operator::Within, &[amount, inner], _) => (amount, self.all(&[inner])?, Vec::new()),
+            (Operator::Any | Operator::Within, &[amount, inner], _) => {
+                (amount, self.all(&[inner])?, Vec::new())
+            }
             _ if is_framed || !operator.takes(args.len()) => {
                 let expected = format!("{}, or an event of that name in square brackets", operator.form());
                 return Err(self.malformed(pattern, &expected));
@@ -142,7 +154,8 @@ impl Reader<'_> {
         };
         let is_sequence = |part: &EventPattern| part.operator == Some(Operator::Sequence);
         if operator == Operator::Sequence && parts.iter().any(is_sequence) {
-            parts = parts.into_iter().flat_map(|it| if is_sequence(&it) { it.parts } else { vec![it] }).collect();
+            parts =
+                parts.into_iter().flat_map(|it| if is_sequence(&it) { it.parts } else { vec![it] }).collect();
         }
         Ok(EventPattern { operator: Some(operator), cell, parts, absent, leaves: first..self.leaves })
     }
@@ -150,14 +163,17 @@ impl Reader<'_> {
     fn atomic(&mut self, pattern: Cell) -> Faulty<EventPattern> {
         if let Some([only, rest]) = self.heap.args_of(pattern, known::CONS) {
             return match operator_of(self.heap, only) {
-                _ if self.heap.resolve(rest) != Cell::NIL => Err(self.malformed(pattern, "an event or an operator")),
+                _ if self.heap.resolve(rest) != Cell::NIL => {
+                    Err(self.malformed(pattern, "an event or an operator"))
+                }
                 Some((operator, args)) if operator.takes(args.len()) => with_stack(|| self.pattern(only)),
                 _ => Ok(self.leaf(only)),
             };
         }
         let is_pattern = |&arg: &Cell| {
             self.heap.resolve(arg).is_compound()
-                && operator_of(self.heap, arg).is_some_and(|(operator, args)| args.len() > 1 && operator.takes(args.len()))
+                && operator_of(self.heap, arg)
+                    .is_some_and(|(operator, args)| args.len() > 1 && operator.takes(args.len()))
         };
         if self.heap.args(pattern).iter().any(is_pattern) {
             return Err(self.malformed(pattern, "a known operator, or an event in square brackets"));

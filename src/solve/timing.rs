@@ -77,6 +77,10 @@ impl Machine {
     pub(crate) fn interval_ends(&mut self, cell: Cell) -> Faulty<[Cell; 2]> {
         let ends = [self.heap.new_var(), self.heap.new_var()];
         let interval = self.heap.new_list(&ends);
-        if self.heap.unify(cell, interval) { Ok(ends) } else { Err(self.wrong_type("an interval [Start, End]", cell)) }
+        if self.heap.unify(cell, interval) {
+            Ok(ends)
+        } else {
+            Err(self.wrong_type("an interval [Start, End]", cell))
+        }
     }
 }

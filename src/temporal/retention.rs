@@ -36,7 +36,10 @@ pub(crate) fn horizon_start(kb: &Kb, now: Timestamp) -> Option<Timestamp> {
 }
 
 /// Removes what has passed the horizon, and shows each occurrence to `gone`.
-pub(crate) fn expire(m: &mut Machine, mut gone: impl FnMut(&mut Machine, &Clause) -> Faulty<()>) -> Faulty<()> {
+pub(crate) fn expire(
+    m: &mut Machine,
+    mut gone: impl FnMut(&mut Machine, &Clause) -> Faulty<()>,
+) -> Faulty<()> {
     let Some(span) = horizon(m.workspace.kb()) else { return Ok(()) };
     let cut = earlier(m.clock, span);
     for occurrence in expire_before(m, OCCURS, cut) {
@@ -53,7 +56,11 @@ pub(crate) fn expire(m: &mut Machine, mut gone: impl FnMut(&mut Machine, &Clause
 }
 
 /// Removes the facts `functor(Event, Time)` that end before `cut`, and gives them.
-pub(super) fn expire_before(m: &mut Machine, functor: Functor, cut: Timestamp) -> smallvec::SmallVec<[Clause; 2]> {
+pub(super) fn expire_before(
+    m: &mut Machine,
+    functor: Functor,
+    cut: Timestamp,
+) -> smallvec::SmallVec<[Clause; 2]> {
     let any_event = m.heap.new_var();
     let all = m.workspace.glance_at_occurrences(functor, &m.heap.cells, any_event).timeline;
     let (mut old, mut from) = (smallvec::SmallVec::new(), (i64::MIN, i64::MIN));

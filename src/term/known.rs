@@ -116,7 +116,7 @@ known! {
     HOLDS_NOW = "$holds_now",
     VALUE_AT = "valueAt",
     VALUE_FROM = "$value_from",
-    MVI = "mvi",
+    ACCOUNT = "$account",
     RESCANNED = "$rescanned",
     ALL_HAPPENING = "$happens",
     INITIALLY = "initially",

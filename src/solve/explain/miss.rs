@@ -174,7 +174,9 @@ impl Explainer {
             return self.prove_first_solution(&call, depth + 1, lines);
         }
         let note = match why {
-            _ if is_library(&call.goal) => "FAILS".into(),
+            _ if is_library(&call.goal) => self
+                .account(&call.goal, &call.state)
+                .map_or_else(|| "FAILS".into(), |events| format!("FAILS: {events}")),
             Why::NoClause => format!("FAILS: {}", self.within(&call.state, |this| this.mismatch(&call.goal))),
             Why::Circle => "FAILS: its rules only lead back to a goal above".into(),
             _ => "FAILS; explain this goal to see more".into(),

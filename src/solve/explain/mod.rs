@@ -77,6 +77,19 @@ impl Explainer {
         lines.finish()
     }
 
+    /// The events that began or ended the fluent which `goal` asks about, in words.
+    fn account(&mut self, goal: &Packed, state: &State) -> Option<String> {
+        self.within(state, |Self { machine, .. }| {
+            let [goal, text] = [machine.heap.load(goal), machine.heap.new_var()];
+            let (question, mut found) = (machine.heap.new_compound(known::ACCOUNT, &[goal, text]), None);
+            let asked = machine.all(question, |machine| {
+                found = Some(machine.text(text)?.to_string());
+                Ok(false)
+            });
+            asked.ok().and(found)
+        })
+    }
+
     /// Runs `step` in `state`, and then frees its terms.
     fn within<R>(&mut self, state: &State, step: impl FnOnce(&mut Self) -> R) -> R {
         self.machine.undo(Savepoint { entries: 0, depth: 0 });

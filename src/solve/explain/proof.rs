@@ -102,6 +102,8 @@ enum Reason {
     /// By a derivation, whose premises are these nodes.
     Derived(Rc<Derivation>, Vec<usize>),
     BuiltIn,
+    /// A goal about a fluent, and the events behind it.
+    Caused(String),
     /// The machine proved it, but running its clauses again did not.
     Irreproducible,
     /// Beyond the limits of the search.
@@ -190,6 +192,7 @@ impl Graph {
                 Some(Reason::BuiltIn) if super::text::negated(&claim.answer).is_some() => {
                     "has no proof".into()
                 }
+                Some(Reason::Caused(events)) => events.clone(),
                 Some(Reason::BuiltIn) => "built-in".into(),
                 Some(Reason::Irreproducible) => "held, but its proof cannot be repeated".into(),
                 Some(Reason::Unexplored) | None => "holds; explain this goal to see more".into(),
@@ -240,7 +243,7 @@ impl Explainer {
         while let Some(Node { claim, depth, .. }) = graph.nodes.get(next).filter(|_| !graph.is_proved()) {
             let (claim, depth) = (claim.clone(), *depth);
             if !self.within(&claim.call.state, |this| this.has_ways(&claim.answer)) {
-                graph.settle(next, Reason::BuiltIn);
+                graph.settle(next, self.built_in(&claim));
             } else if depth >= MAX_DEPTH || derived >= breadth.limits().1 || self.known.bytes > 2 * MAX_BYTES
             {
                 graph.is_cut_short = true;
@@ -252,12 +255,22 @@ impl Explainer {
                 derivations.iter().for_each(|derivation| graph.add(next, derivation));
                 if derivations.is_empty() {
                     let is_library = super::text::is_library(&claim.answer);
-                    graph.settle(next, if is_library { Reason::BuiltIn } else { Reason::Irreproducible });
+                    graph.settle(
+                        next,
+                        if is_library { self.built_in(&claim) } else { Reason::Irreproducible },
+                    );
                 }
             }
             next += 1;
         }
         Ok(graph)
+    }
+
+    fn built_in(&mut self, claim: &Claim) -> Reason {
+        let denied =
+            super::text::negated(&claim.answer).map(|goal| Packed::data(&claim.answer.part_to_term(goal)));
+        let account = self.account(denied.as_ref().unwrap_or(&claim.answer), &claim.call.state);
+        account.map_or(Reason::BuiltIn, Reason::Caused)
     }
 
     fn derivations(&mut self, claim: &Claim, breadth: Breadth) -> Faulty<Derivations> {

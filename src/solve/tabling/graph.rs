@@ -52,7 +52,8 @@ impl Calls {
             calls
                 .callees
                 .extend(entry.reads.iter().map(|(name, arity)| (Functor::new(name.id(), *arity), false)));
-            calls.is_unpredictable = entry.has_effects || entry.reads_clock || entry.follows_clock || entry.reads_everything;
+            calls.is_unpredictable =
+                entry.has_effects || entry.reads_clock || entry.follows_clock || entry.reads_everything;
         }
         for clause in kb.predicate(functor).into_iter().flat_map(|predicate| predicate.general.iter()) {
             calls.add(kb, clause);

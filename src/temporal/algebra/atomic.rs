@@ -73,23 +73,29 @@ impl<'p> Matcher<'_, 'p> {
             let goal = m.heap.new_compound(known::OCCURS, &[event, time]);
             let (outside, base) = (std::mem::replace(&mut m.tracks_use, true), m.used.len());
             let (focus, stated) = (m.focus.take(), m.matching(goal));
-            let derived = stated.and_then(|stated| each_stored(m, goal, |m| {
-                let term = m.heap.pack(goal)?;
-                if !stated.iter().any(|clause| clause.is_ground_fact && clause.term == term) {
-                    let order = unstored(&term);
-                    let fact = StoredClause::new(term, None, Default::default()).map_err(|_| Fault::instantiation())?;
-                    if self.premises.insert(order, m.used[base..].into()).is_none() || !facts.iter().any(|it| it.order == order) {
-                        facts.push(Arc::new(StoredClause { order, ..fact }));
+            let derived = stated.and_then(|stated| {
+                each_stored(m, goal, |m| {
+                    let term = m.heap.pack(goal)?;
+                    if !stated.iter().any(|clause| clause.is_ground_fact && clause.term == term) {
+                        let order = unstored(&term);
+                        let fact = StoredClause::new(term, None, Default::default())
+                            .map_err(|_| Fault::instantiation())?;
+                        if self.premises.insert(order, m.used[base..].into()).is_none()
+                            || !facts.iter().any(|it| it.order == order)
+                        {
+                            facts.push(Arc::new(StoredClause { order, ..fact }));
+                        }
                     }
-                }
-                m.check_budget(facts.len() * 256)
-            }));
+                    m.check_budget(facts.len() * 256)
+                })
+            });
             (m.tracks_use, m.focus) = (outside, focus);
             derived?;
         }
         for fact in facts {
             let Some([start, end]) = occurrence_time(&fact) else {
-                let fault = Fault::type_error("an instant or an interval", fact.term.part_to_term(fact.args()[1]));
+                let fault =
+                    Fault::type_error("an instant or an interval", fact.term.part_to_term(fact.args()[1]));
                 return Err(Box::new(Fault { origin: fact.origin(), ..*fault }));
             };
             found.longest = found.longest.max(end.micros().saturating_sub(start.micros()));
@@ -98,14 +104,20 @@ impl<'p> Matcher<'_, 'p> {
         Ok(found)
     }
 
-    pub(super) fn atomic(&mut self, leaf: &'p EventPattern, window: Window, then: Then<'_, Self>) -> Faulty<Flow> {
+    pub(super) fn atomic(
+        &mut self,
+        leaf: &'p EventPattern,
+        window: Window,
+        then: Then<'_, Self>,
+    ) -> Faulty<Flow> {
         if let Some(seed) = self.seed_within(leaf) {
             return self.try_occurrence(leaf.cell, &seed, window, then);
         }
         let Occurrences { timeline, longest, .. } = self.occurrences(leaf.cell)?;
         let [first, last] = window.ends(longest);
         let mut from = (first, i64::MIN);
-        while let Some(((end, order), fact)) = timeline.first_from(from).filter(|((end, _), _)| *end <= last) {
+        while let Some(((end, order), fact)) = timeline.first_from(from).filter(|((end, _), _)| *end <= last)
+        {
             if self.try_occurrence(leaf.cell, fact, window, then)? == Flow::Stop {
                 return Ok(Flow::Stop);
             }
@@ -114,9 +126,17 @@ impl<'p> Matcher<'_, 'p> {
         Ok(Flow::Go)
     }
 
-    fn try_occurrence(&mut self, event: Cell, fact: &Clause, window: Window, then: Then<'_, Self>) -> Faulty<Flow> {
+    fn try_occurrence(
+        &mut self,
+        event: Cell,
+        fact: &Clause,
+        window: Window,
+        then: Then<'_, Self>,
+    ) -> Faulty<Flow> {
         self.step()?;
-        let Some(span) = occurrence_time(fact).filter(|&span| window.admits(span)) else { return Ok(Flow::Go) };
+        let Some(span) = occurrence_time(fact).filter(|&span| window.admits(span)) else {
+            return Ok(Flow::Go);
+        };
         self.using(&[self.placed(event, fact)], span, then)
     }
 
@@ -127,7 +147,8 @@ impl<'p> Matcher<'_, 'p> {
 
     /// Goes on with `occurrences` in the match, unless one is in it already.
     pub(super) fn using(&mut self, occurrences: &[Used], span: Span, then: Then<'_, Self>) -> Faulty<Flow> {
-        let is_taken = |new: &Used| self.used[self.floor..].iter().any(|used| used.fact.order == new.fact.order);
+        let is_taken =
+            |new: &Used| self.used[self.floor..].iter().any(|used| used.fact.order == new.fact.order);
         if occurrences.iter().any(is_taken) {
             return Ok(Flow::Go);
         }
@@ -142,15 +163,28 @@ impl<'p> Matcher<'_, 'p> {
 
     /// The nearest occurrence of `event` that lies wholly before `time`, or wholly after it, and whether all of
     /// its occurrences are instants.
-    pub(super) fn nearest(&mut self, event: Cell, time: i64, is_before: bool) -> Faulty<(Option<Span>, bool)> {
+    pub(super) fn nearest(
+        &mut self,
+        event: Cell,
+        time: i64,
+        is_before: bool,
+    ) -> Faulty<(Option<Span>, bool)> {
         let Occurrences { timeline, longest, .. } = self.occurrences(event)?;
-        let mut next = if is_before { timeline.last_to((time.saturating_sub(1), i64::MAX)) } else { timeline.first_from((time.saturating_add(1), i64::MIN)) };
+        let mut next = if is_before {
+            timeline.last_to((time.saturating_sub(1), i64::MAX))
+        } else {
+            timeline.first_from((time.saturating_add(1), i64::MIN))
+        };
         while let Some(((end, order), fact)) = next {
             let span = occurrence_time(fact).filter(|span| is_before || span[0].micros() > time);
             if span.is_some() && fits(&mut self.m.heap, event, fact) {
                 return Ok((span, longest == 0));
             }
-            next = if is_before { timeline.last_to((end, order - 1)) } else { timeline.first_from((end, order + 1)) };
+            next = if is_before {
+                timeline.last_to((end, order - 1))
+            } else {
+                timeline.first_from((end, order + 1))
+            };
         }
         Ok((None, true))
     }

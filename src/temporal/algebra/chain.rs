@@ -25,7 +25,12 @@ struct Stretch {
 }
 
 impl<'p> Matcher<'_, 'p> {
-    pub(super) fn chain(&mut self, pattern: &'p EventPattern, window: Window, then: Then<'_, Self>) -> Faulty<Flow> {
+    pub(super) fn chain(
+        &mut self,
+        pattern: &'p EventPattern,
+        window: Window,
+        then: Then<'_, Self>,
+    ) -> Faulty<Flow> {
         let is_bounded = window.first_end > i64::MIN && window.last_start == i64::MAX;
         let pivot = self.seeded(&pattern.parts).unwrap_or(match pattern.operator {
             Some(Operator::Aperiodic) => 1,
@@ -33,18 +38,27 @@ impl<'p> Matcher<'_, 'p> {
             _ => 0,
         });
         self.occur(&pattern.parts[pivot], part_window(pattern, pivot, window, None), &mut |this, span| {
-            let stretch = Stretch { first: pivot, last: pivot, first_span: span, last_span: span, second: span };
+            let stretch =
+                Stretch { first: pivot, last: pivot, first_span: span, last_span: span, second: span };
             this.extend(pattern, stretch, window, then)
         })
     }
 
-    fn extend(&mut self, pattern: &'p EventPattern, stretch: Stretch, window: Window, then: Then<'_, Self>) -> Faulty<Flow> {
+    fn extend(
+        &mut self,
+        pattern: &'p EventPattern,
+        stretch: Stretch,
+        window: Window,
+        then: Then<'_, Self>,
+    ) -> Faulty<Flow> {
         let (is_before, hull) = (stretch.first > 0, [stretch.first_span[0], stretch.last_span[1]]);
         if !is_before && stretch.last + 1 == pattern.parts.len() {
             return self.complete(pattern, stretch, window, then);
         }
-        let (next, gap) = if is_before { (stretch.first - 1, stretch.first - 1) } else { (stretch.last + 1, stretch.last) };
-        let (mut bounds, edge) = (part_window(pattern, next, window, Some(hull)), hull[usize::from(!is_before)]);
+        let (next, gap) =
+            if is_before { (stretch.first - 1, stretch.first - 1) } else { (stretch.last + 1, stretch.last) };
+        let (mut bounds, edge) =
+            (part_window(pattern, next, window, Some(hull)), hull[usize::from(!is_before)]);
         if is_before {
             bounds.last_end = bounds.last_end.min(edge.micros());
         } else {
@@ -53,7 +67,8 @@ impl<'p> Matcher<'_, 'p> {
         let mut doubtful = Patterns::new();
         for breaker in self.breakers(pattern, gap) {
             let is_sure = breaker.operator.is_none() && self.is_settled(breaker.cell);
-            let (nearest, is_exact) = if is_sure { self.nearest(breaker.cell, edge.micros(), is_before)? } else { (None, false) };
+            let (nearest, is_exact) =
+                if is_sure { self.nearest(breaker.cell, edge.micros(), is_before)? } else { (None, false) };
             match nearest {
                 Some([start, _]) if is_before => bounds.first_end = bounds.first_end.max(start.micros()),
                 Some([_, end]) => bounds.last_start = bounds.last_start.min(end.micros()),
@@ -64,18 +79,31 @@ impl<'p> Matcher<'_, 'p> {
         self.occur(&pattern.parts[next], bounds, &mut |this, span| {
             let second = if next == 1 { span } else { stretch.second };
             let (wider, between) = match is_before {
-                true => (Stretch { first: next, first_span: span, second, ..stretch }, Window::strictly_between(span[1], edge)),
-                false => (Stretch { last: next, last_span: span, second, ..stretch }, Window::strictly_between(edge, span[0])),
+                true => (
+                    Stretch { first: next, first_span: span, second, ..stretch },
+                    Window::strictly_between(span[1], edge),
+                ),
+                false => (
+                    Stretch { last: next, last_span: span, second, ..stretch },
+                    Window::strictly_between(edge, span[0]),
+                ),
             };
             let checks = doubtful.iter().map(|breaker| Check::Absent(breaker, between));
             this.checking(checks, |this| with_stack(|| this.extend(pattern, wider, window, then)))
         })
     }
 
-    fn complete(&mut self, pattern: &'p EventPattern, stretch: Stretch, window: Window, then: Then<'_, Self>) -> Faulty<Flow> {
+    fn complete(
+        &mut self,
+        pattern: &'p EventPattern,
+        stretch: Stretch,
+        window: Window,
+        then: Then<'_, Self>,
+    ) -> Faulty<Flow> {
         let inside: [Timestamp; 2] = [stretch.first_span[1], stretch.last_span[0]];
         if let (Some(Operator::Aperiodic), [first, _, last]) = (pattern.operator, &pattern.parts[..]) {
-            let checks = [first, last].map(|end| Check::Absent(end, Window::strictly_between(inside[0], inside[1])));
+            let checks =
+                [first, last].map(|end| Check::Absent(end, Window::strictly_between(inside[0], inside[1])));
             return self.checking(checks, |this| then(this, stretch.second));
         }
         let span = [stretch.first_span[0], stretch.last_span[1]];
@@ -95,7 +123,8 @@ impl<'p> Matcher<'_, 'p> {
         if is_lenient {
             let kind = |leaf: &EventPattern| self.m.heap.parts(leaf.cell).map(|(functor, _)| functor);
             let neighbours = pattern.parts[gap].leaves.start..pattern.parts[gap + 1].leaves.end;
-            let spared: SmallVec<[_; 4]> = named.iter().filter(|it| neighbours.contains(&it.leaves.start)).map(|it| kind(it)).collect();
+            let spared: SmallVec<[_; 4]> =
+                named.iter().filter(|it| neighbours.contains(&it.leaves.start)).map(|it| kind(it)).collect();
             named.retain(|leaf| !spared.contains(&kind(leaf)));
         }
         named

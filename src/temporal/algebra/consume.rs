@@ -8,7 +8,8 @@ use crate::term::{Block, Cell, Term, known};
 
 /// Whether `what` names all events of a type, as `eis(a)` and the atom that XML spells it with do.
 fn is_sequence(m: &mut Machine, what: Cell) -> bool {
-    m.heap.args_of::<1>(what, known::EIS).is_some() || what.symbol_id().is_some_and(|id| m.heap.symbol(id).starts_with("eis("))
+    m.heap.args_of::<1>(what, known::EIS).is_some()
+        || what.symbol_id().is_some_and(|id| m.heap.symbol(id).starts_with("eis("))
 }
 
 fn remove(m: &mut Machine, occurrences: impl IntoIterator<Item = Clause>) -> Faulty<bool> {
@@ -38,7 +39,11 @@ pub(crate) fn consume_all(m: &mut Machine, &[what, ..]: &Args) -> Faulty<bool> {
 fn extreme(m: &mut Machine, event: Cell, is_first: bool) -> Vec<Clause> {
     let found = m.workspace.occurrences(OCCURS, &m.heap.cells, event);
     let timeline = &found.timeline;
-    let start = if is_first { timeline.first_from((i64::MIN, i64::MIN)) } else { timeline.last_to((i64::MAX, i64::MAX)) };
+    let start = if is_first {
+        timeline.first_from((i64::MIN, i64::MIN))
+    } else {
+        timeline.last_to((i64::MAX, i64::MAX))
+    };
     let walk = std::iter::successors(start, |&((end, order), _)| {
         if is_first { timeline.first_from((end, order + 1)) } else { timeline.last_to((end, order - 1)) }
     });
@@ -59,12 +64,21 @@ pub(crate) fn consume(m: &mut Machine, args @ &[what, policy, ..]: &Args) -> Fau
         // A sequence is in the order of arrival. Its ends tell the arities of its events.
         let id = m.module_id(what)?;
         let module = m.workspace.module(&id);
-        candidates.extend(module.iter().next().into_iter().chain(module.iter().next_back()).filter(|it| !it.is_rule).cloned());
+        candidates.extend(
+            module
+                .iter()
+                .next()
+                .into_iter()
+                .chain(module.iter().next_back())
+                .filter(|it| !it.is_rule)
+                .cloned(),
+        );
         for sample in candidates.clone().iter().filter(|it| it.functor == OCCURS) {
             let Some((kind, _)) = sample.term.parts(sample.args()[0]) else { continue };
             let blanks: Vec<Cell> = (0..kind.arity).map(|_| m.heap.new_var()).collect();
             let event = m.heap.new_compound(kind.name, &blanks);
-            candidates.extend(extreme(m, event, is_first).into_iter().filter(|it| module.get(it.order).is_some()));
+            candidates
+                .extend(extreme(m, event, is_first).into_iter().filter(|it| module.get(it.order).is_some()));
         }
     } else {
         candidates = extreme(m, what, is_first);

@@ -13,7 +13,12 @@ use crate::term::{Block, Cell, Packed};
 const KEYED_CELLS: usize = 32;
 
 impl<'p> Matcher<'_, 'p> {
-    pub(super) fn any(&mut self, pattern: &'p EventPattern, window: Window, then: Then<'_, Self>) -> Faulty<Flow> {
+    pub(super) fn any(
+        &mut self,
+        pattern: &'p EventPattern,
+        window: Window,
+        then: Then<'_, Self>,
+    ) -> Faulty<Flow> {
         let (size, part) = (self.m.natural(pattern.cell)?, &pattern.parts[0]);
         if size == 0 {
             return Err(self.m.wrong_type("a count above zero", pattern.cell));
@@ -31,7 +36,8 @@ impl<'p> Matcher<'_, 'p> {
         for sample in samples {
             let mark = self.m.heap.mark();
             let fits = bind(&mut self.m.heap, part.cell, &sample);
-            let flow = if fits { self.groups(part.cell, &sample, size, since, window, then) } else { Ok(Flow::Go) };
+            let flow =
+                if fits { self.groups(part.cell, &sample, size, since, window, then) } else { Ok(Flow::Go) };
             self.m.heap.restore(mark);
             if flow? == Flow::Stop {
                 return Ok(Flow::Stop);
@@ -45,12 +51,15 @@ impl<'p> Matcher<'_, 'p> {
         let (timeline, is_ground) = (self.occurrences(event)?.timeline, self.m.heap.is_ground(event));
         let (mut seen, mut found) = (FxHashSet::default(), Vec::new());
         let mut from = (window.first_end.max(window.first_start), i64::MIN);
-        while let Some(((end, order), fact)) = timeline.first_from(from).filter(|it| it.0.0 <= window.last_end) {
+        while let Some(((end, order), fact)) =
+            timeline.first_from(from).filter(|it| it.0.0 <= window.last_end)
+        {
             self.step()?;
             let mark = self.m.heap.mark();
             let instance = bind(&mut self.m.heap, event, fact).then(|| self.m.heap.pack(event));
             self.m.heap.restore(mark);
-            found.extend(instance.transpose()?.is_some_and(|it| seen.insert(it)).then(|| Clause::clone(fact)));
+            found
+                .extend(instance.transpose()?.is_some_and(|it| seen.insert(it)).then(|| Clause::clone(fact)));
             if is_ground && !found.is_empty() {
                 break;
             }
@@ -60,21 +69,39 @@ impl<'p> Matcher<'_, 'p> {
     }
 
     /// The groups of the ground `event` that end at `since` or later.
-    fn groups(&mut self, event: Cell, sample: &Clause, size: usize, since: Option<(i64, i64)>, window: Window, then: Then<'_, Self>) -> Faulty<Flow> {
+    fn groups(
+        &mut self,
+        event: Cell,
+        sample: &Clause,
+        size: usize,
+        since: Option<(i64, i64)>,
+        window: Window,
+        then: Then<'_, Self>,
+    ) -> Faulty<Flow> {
         let mut timeline = self.occurrences(event)?.timeline;
         if sample.term.cells().len() > KEYED_CELLS {
-            for fact in std::mem::take(&mut timeline).clauses().into_iter().filter(|it| fits(&mut self.m.heap, event, it)) {
-                occurrence_time(&fact).into_iter().for_each(|[_, end]| timeline.insert(end.micros(), Clause::clone(&fact)));
+            for fact in std::mem::take(&mut timeline)
+                .clauses()
+                .into_iter()
+                .filter(|it| fits(&mut self.m.heap, event, it))
+            {
+                occurrence_time(&fact)
+                    .into_iter()
+                    .for_each(|[_, end]| timeline.insert(end.micros(), Clause::clone(&fact)));
             }
         }
-        let mut from = since.unwrap_or((i64::MIN, i64::MIN)).max((window.first_end.max(window.first_start), i64::MIN));
+        let mut from =
+            since.unwrap_or((i64::MIN, i64::MIN)).max((window.first_end.max(window.first_start), i64::MIN));
         let Some((first, _)) = timeline.first_from(from) else { return Ok(Flow::Go) };
         let mut rank = timeline.count_to(first) + crate::temporal::retention::skipped(self.m, event)?.1;
         while let Some((last, _)) = timeline.first_from(from).filter(|it| it.0.0 <= window.last_end) {
             self.step()?;
-            let group = if rank.is_multiple_of(size) { self.group(event, &timeline, last, size) } else { Vec::new() };
+            let group =
+                if rank.is_multiple_of(size) { self.group(event, &timeline, last, size) } else { Vec::new() };
             let ends = group.last().zip(group.first()).filter(|_| group.len() == size);
-            let span = ends.and_then(|(first, last)| Some([occurrence_time(&first.fact)?[0], occurrence_time(&last.fact)?[1]]));
+            let span = ends.and_then(|(first, last)| {
+                Some([occurrence_time(&first.fact)?[0], occurrence_time(&last.fact)?[1]])
+            });
             if let Some(span) = span.filter(|&span| window.admits(span))
                 && self.using(&group, span, then)? == Flow::Stop
             {
@@ -87,16 +114,25 @@ impl<'p> Matcher<'_, 'p> {
 
     /// Up to `size` occurrences, from the one at `last` back.
     fn group(&self, event: Cell, timeline: &Timeline, last: (i64, i64), size: usize) -> Vec<Used> {
-        let back = std::iter::successors(timeline.last_to(last), |((end, order), _)| timeline.last_to((*end, order - 1)));
+        let back = std::iter::successors(timeline.last_to(last), |((end, order), _)| {
+            timeline.last_to((*end, order - 1))
+        });
         back.take(size).map(|(_, fact)| self.placed(event, fact)).collect()
     }
 
-    fn any_composite(&mut self, part: &'p EventPattern, size: usize, window: Window, then: Then<'_, Self>) -> Faulty<Flow> {
+    fn any_composite(
+        &mut self,
+        part: &'p EventPattern,
+        size: usize,
+        window: Window,
+        then: Then<'_, Self>,
+    ) -> Faulty<Flow> {
         let (mut found, mut events) = (Vec::new(), Vec::new());
         self.collect(part, Window::ALL, &mut found)?;
         self.arrange(&mut found);
         part.each_leaf(true, &mut |leaf, _| events.push(leaf.cell));
-        let (events, mut by_instance) = (self.m.heap.new_list(&events), FxHashMap::<Packed, Vec<Match>>::default());
+        let (events, mut by_instance) =
+            (self.m.heap.new_list(&events), FxHashMap::<Packed, Vec<Match>>::default());
         for each in found {
             let mark = self.m.heap.mark();
             each.used.iter().for_each(|used| _ = used.bind(&mut self.m.heap));

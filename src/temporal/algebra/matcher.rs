@@ -58,7 +58,18 @@ pub(super) struct Matcher<'m, 'p> {
 
 impl<'m, 'p> Matcher<'m, 'p> {
     pub(super) fn new(m: &'m mut Machine, root: &'p EventPattern) -> Self {
-        Self { m, root, seed: None, used: SmallVec::new(), floor: 0, checks: SmallVec::new(), ticks: Vec::new(), premises: FxHashMap::default(), is_lenient: None, steps: 0 }
+        Self {
+            m,
+            root,
+            seed: None,
+            used: SmallVec::new(),
+            floor: 0,
+            checks: SmallVec::new(),
+            ticks: Vec::new(),
+            premises: FxHashMap::default(),
+            is_lenient: None,
+            steps: 0,
+        }
     }
 
     #[inline]
@@ -86,13 +97,20 @@ impl<'m, 'p> Matcher<'m, 'p> {
         let heap = &self.m.heap;
         heap.all_variables(term, |variable| {
             let mut is_free = true;
-            self.root.each_leaf(true, &mut |leaf, is_used| is_free &= !is_used || heap.all_variables(leaf.cell, |it| it != variable));
+            self.root.each_leaf(true, &mut |leaf, is_used| {
+                is_free &= !is_used || heap.all_variables(leaf.cell, |it| it != variable)
+            });
             is_free && self.floor == 0
         })
     }
 
     /// Adds the matches of `pattern` to `found`, as a search of its own.
-    pub(super) fn collect(&mut self, pattern: &'p EventPattern, window: Window, found: &mut Vec<Match>) -> Faulty<()> {
+    pub(super) fn collect(
+        &mut self,
+        pattern: &'p EventPattern,
+        window: Window,
+        found: &mut Vec<Match>,
+    ) -> Faulty<()> {
         let ticks = self.ticks.len();
         self.search(pattern, window, &mut |this, span| {
             let mut used: SmallVec<[Used; 2]> = this.used[this.floor..].iter().cloned().collect();
@@ -139,12 +157,16 @@ impl<'m, 'p> Matcher<'m, 'p> {
         let seed = self.seed.take();
         let flow = match check {
             Check::Absent(pattern, window) => self.search(pattern, *window, &mut |_, _| Ok(Flow::Stop)),
-            Check::AbsentSince(pattern, window, own) => self.search(pattern, *window, &mut |this, [start, _]| {
-                let kind = |used: &Used| used.fact.term.principal(used.fact.args()[0]);
-                let is_own = |found: &Used| this.used[own.clone()].iter().any(|it| kind(it) == kind(found));
-                let is_spared = start.micros() == window.first_start && this.used[this.floor..].iter().any(is_own);
-                Ok(if is_spared { Flow::Go } else { Flow::Stop })
-            }),
+            Check::AbsentSince(pattern, window, own) => {
+                self.search(pattern, *window, &mut |this, [start, _]| {
+                    let kind = |used: &Used| used.fact.term.principal(used.fact.args()[0]);
+                    let is_own =
+                        |found: &Used| this.used[own.clone()].iter().any(|it| kind(it) == kind(found));
+                    let is_spared =
+                        start.micros() == window.first_start && this.used[this.floor..].iter().any(is_own);
+                    Ok(if is_spared { Flow::Go } else { Flow::Stop })
+                })
+            }
             Check::Unbroken(parts, gap) => self.broken(*parts, *gap),
         };
         self.seed = seed;
@@ -157,13 +179,18 @@ impl<'m, 'p> Matcher<'m, 'p> {
         let goal = self.m.heap.new_compound(known::TERMINATES, &[breaker, parts, ends]);
         let is_whole = self.m.all(goal, |m| {
             let breaker = EventPattern::read(&mut m.heap, breaker)?;
-            Matcher::new(m, &breaker).passes(&Check::Absent(&breaker, Window::strictly_between(gap[0], gap[1])))
+            Matcher::new(m, &breaker)
+                .passes(&Check::Absent(&breaker, Window::strictly_between(gap[0], gap[1])))
         })?;
         Ok(if is_whole { Flow::Go } else { Flow::Stop })
     }
 
     /// Goes on with more to check at the end.
-    pub(super) fn checking(&mut self, checks: impl IntoIterator<Item = Check<'p>>, step: impl FnOnce(&mut Self) -> Faulty<Flow>) -> Faulty<Flow> {
+    pub(super) fn checking(
+        &mut self,
+        checks: impl IntoIterator<Item = Check<'p>>,
+        step: impl FnOnce(&mut Self) -> Faulty<Flow>,
+    ) -> Faulty<Flow> {
         let count = self.checks.len();
         self.checks.extend(checks);
         let flow = step(self);
@@ -172,7 +199,12 @@ impl<'m, 'p> Matcher<'m, 'p> {
     }
 
     /// Calls `then` on each occurrence of `pattern` that `window` admits.
-    pub(super) fn occur(&mut self, pattern: &'p EventPattern, window: Window, then: Then<'_, Self>) -> Faulty<Flow> {
+    pub(super) fn occur(
+        &mut self,
+        pattern: &'p EventPattern,
+        window: Window,
+        then: Then<'_, Self>,
+    ) -> Faulty<Flow> {
         let Some(operator) = pattern.operator else { return self.atomic(pattern, window, then) };
         with_stack(|| match operator {
             Operator::Sequence | Operator::Neg | Operator::Aperiodic => self.chain(pattern, window, then),
@@ -194,7 +226,9 @@ impl<'m, 'p> Matcher<'m, 'p> {
 
     fn choice(&mut self, pattern: &'p EventPattern, window: Window, then: Then<'_, Self>) -> Faulty<Flow> {
         let (seeded, is_exclusive) = (self.seeded(&pattern.parts), pattern.operator == Some(Operator::Xor));
-        for (chosen, part) in pattern.parts.iter().enumerate().filter(|(at, _)| seeded.is_none_or(|it| it == *at)) {
+        for (chosen, part) in
+            pattern.parts.iter().enumerate().filter(|(at, _)| seeded.is_none_or(|it| it == *at))
+        {
             let others = pattern.parts.iter().enumerate().filter(|&(at, _)| is_exclusive && at != chosen);
             let checks = others.map(|(_, other)| Check::Absent(other, Window::ALL));
             if self.checking(checks, |this| this.occur(part, window, then))? == Flow::Stop {
@@ -204,17 +238,28 @@ impl<'m, 'p> Matcher<'m, 'p> {
         Ok(Flow::Go)
     }
 
-    fn together(&mut self, pattern: &'p EventPattern, order: &[usize], so_far: Option<Span>, window: Window, then: Then<'_, Self>) -> Faulty<Flow> {
+    fn together(
+        &mut self,
+        pattern: &'p EventPattern,
+        order: &[usize],
+        so_far: Option<Span>,
+        window: Window,
+        then: Then<'_, Self>,
+    ) -> Faulty<Flow> {
         let Some((&next, rest)) = order.split_first() else {
             return so_far.filter(|&span| window.admits(span)).map_or(Ok(Flow::Go), |span| then(self, span));
         };
         let part_window = match (pattern.operator, so_far.map(|span| span.map(Timestamp::micros))) {
             (Some(Operator::And), _) => window.for_part(so_far),
-            (_, Some([start, end])) => Window { first_start: start, last_start: start, first_end: end, last_end: end, ..window },
+            (_, Some([start, end])) => {
+                Window { first_start: start, last_start: start, first_end: end, last_end: end, ..window }
+            }
             (_, None) => window,
         };
         self.occur(&pattern.parts[next], part_window, &mut |this, span| {
-            with_stack(|| this.together(pattern, rest, Some(so_far.map_or(span, |it| hull(it, span))), window, then))
+            with_stack(|| {
+                this.together(pattern, rest, Some(so_far.map_or(span, |it| hull(it, span))), window, then)
+            })
         })
     }
 }

@@ -25,7 +25,10 @@ pub(super) fn event(m: &mut Machine, &[pattern, interval, ..]: &Args) -> Faulty<
     answer(m, &pattern, interval)
 }
 
-pub(super) fn holds_interval_unless(m: &mut Machine, &[parts, interval, breakers, ..]: &Args) -> Faulty<bool> {
+pub(super) fn holds_interval_unless(
+    m: &mut Machine,
+    &[parts, interval, breakers, ..]: &Args,
+) -> Faulty<bool> {
     let pattern = interval_pattern(&mut m.heap, parts, breakers);
     let pattern = EventPattern::read(&mut m.heap, pattern)?;
     answer(m, &pattern, interval)
@@ -40,8 +43,10 @@ pub(super) fn holds_interval(m: &mut Machine, &[parts, interval, ..]: &Args) -> 
     for clause in m.matching(head)? {
         let mark = m.heap.mark();
         let root = m.heap.load(&clause.term);
-        let [breaker, own_parts, gap] = m.heap.args_of(clause.head_in(&m.heap, root), known::TERMINATES).unwrap_or_default();
-        let is_general = m.heap.unify(own_parts, parts) && m.heap.pack(parts)? == asked && m.heap.resolve(gap).is_var();
+        let [breaker, own_parts, gap] =
+            m.heap.args_of(clause.head_in(&m.heap, root), known::TERMINATES).unwrap_or_default();
+        let is_general =
+            m.heap.unify(own_parts, parts) && m.heap.pack(parts)? == asked && m.heap.resolve(gap).is_var();
         if is_general && !clause.is_rule {
             breakers.push(breaker);
             m.heap.keep(mark);

@@ -49,7 +49,9 @@ pub(super) fn matches(m: &mut Machine, pattern: &EventPattern, ends: [Cell; 2]) 
     let (mut places, mut found) = (SmallVec::<[(&EventPattern, bool); 4]>::new(), Vec::new());
     let focus = m.focus.clone().filter(|focus| focus.functor == OCCURS);
     if let Some(focus) = &focus {
-        pattern.each_leaf(true, &mut |leaf, is_used| places.extend(fits(&mut m.heap, leaf.cell, focus).then_some((leaf, is_used))));
+        pattern.each_leaf(true, &mut |leaf, is_used| {
+            places.extend(fits(&mut m.heap, leaf.cell, focus).then_some((leaf, is_used)))
+        });
     }
     let mut matcher = Matcher::new(m, pattern);
     match focus.filter(|_| !places.is_empty()) {
@@ -69,7 +71,13 @@ pub(super) fn matches(m: &mut Machine, pattern: &EventPattern, ends: [Cell; 2]) 
 
 impl<'p> Matcher<'_, 'p> {
     /// Finds at least the matches that are there because `focus` has come or gone. It fits each of `places`.
-    fn around(&mut self, focus: &Clause, places: &[(&'p EventPattern, bool)], mut window: Window, found: &mut Vec<Match>) -> Faulty<()> {
+    fn around(
+        &mut self,
+        focus: &Clause,
+        places: &[(&'p EventPattern, bool)],
+        mut window: Window,
+        found: &mut Vec<Match>,
+    ) -> Faulty<()> {
         let (root, is_there) = (self.root, self.m.workspace.still_holds(focus));
         let is_tangled = is_tangled(root);
         let gone_at = || occurrence_time(focus).map(|[start, _]| start);
@@ -124,11 +132,14 @@ fn refuse_unknown_operator(m: &mut Machine, pattern: &EventPattern) -> Faulty<()
         let any = m.heap.new_compound(functor.name, &blanks);
         let mut has_occurred = |event| {
             let found = m.workspace.glance_at_occurrences(OCCURS, &m.heap.cells, event);
-            found.timeline.len() > 0 || !found.irregular.is_empty() && event == any
+            found.timeline.len() > 0 || found.irregular.iter().any(|it| fits(&mut m.heap, event, it))
         };
         if args.into_iter().all(&mut has_occurred) && !has_occurred(any) {
-            let help = Operator::resembling(&name).map(|it| format!("; did you mean {}?", it.form())).unwrap_or_default();
-            let message = format!("{} is no operator of the event algebra{help}", crate::solve::indicator(functor));
+            let help = Operator::resembling(&name)
+                .map(|it| format!("; did you mean {}?", it.form()))
+                .unwrap_or_default();
+            let message =
+                format!("{} is no operator of the event algebra{help}", crate::solve::indicator(functor));
             return Err(Fault::explained("pattern_error", message));
         }
     }

@@ -10,7 +10,8 @@ use crate::term::{Block, Cell, Span, Timestamp};
 
 /// A span in microseconds.
 pub(super) fn span(m: &mut Machine, cell: Cell) -> Faulty<i64> {
-    let written = if m.heap.resolve(cell).symbol_id().is_some() { Span::from_term(&m.heap.raise(cell)?) } else { None };
+    let written =
+        if m.heap.resolve(cell).symbol_id().is_some() { Span::from_term(&m.heap.raise(cell)?) } else { None };
     match written.map_or_else(|| m.micros("span", cell), |span| Ok(span.micros()))? {
         micros @ 0.. => Ok(micros),
         _ => Err(m.wrong_type("a span that is not negative", cell)),
@@ -36,20 +37,34 @@ impl<'p> Matcher<'_, 'p> {
         has_come
     }
 
-    pub(super) fn timeout(&mut self, pattern: &'p EventPattern, window: Window, then: Then<'_, Self>) -> Faulty<Flow> {
+    pub(super) fn timeout(
+        &mut self,
+        pattern: &'p EventPattern,
+        window: Window,
+        then: Then<'_, Self>,
+    ) -> Faulty<Flow> {
         let (wait, own) = (span(self.m, pattern.cell)?, self.used.len());
-        let (first_end, last_end) = (window.first_end.saturating_sub(wait), window.last_end.saturating_sub(wait));
+        let (first_end, last_end) =
+            (window.first_end.saturating_sub(wait), window.last_end.saturating_sub(wait));
         self.occur(&pattern.parts[0], Window { first_end, last_end, ..window }, &mut |this, [start, end]| {
             let deadline = end.checked_add(Span::from_micros(wait)).filter(|&it| window.admits([start, it]));
-            let Some(deadline) = deadline.filter(|&deadline| this.has_come(deadline, own)) else { return Ok(Flow::Go) };
+            let Some(deadline) = deadline.filter(|&deadline| this.has_come(deadline, own)) else {
+                return Ok(Flow::Go);
+            };
             let awaited = Window { first_start: end.micros(), last_end: deadline.micros(), ..Window::ALL };
             let check = Check::AbsentSince(&pattern.absent[0], awaited, own..this.used.len());
             this.checking([check], |this| then(this, [start, deadline]))
         })
     }
 
-    pub(super) fn periodic(&mut self, pattern: &'p EventPattern, window: Window, then: Then<'_, Self>) -> Faulty<Flow> {
-        let (period, own, closer) = (positive_span(self.m, pattern.cell)?, self.used.len(), &pattern.absent[0]);
+    pub(super) fn periodic(
+        &mut self,
+        pattern: &'p EventPattern,
+        window: Window,
+        then: Then<'_, Self>,
+    ) -> Faulty<Flow> {
+        let (period, own, closer) =
+            (positive_span(self.m, pattern.cell)?, self.used.len(), &pattern.absent[0]);
         let [first, last] = window.ends(0);
         self.occur(&pattern.parts[0], Window { last_end: last, ..Window::ALL }, &mut |this, [_, opened]| {
             let mut is_settled = true;
@@ -57,9 +72,11 @@ impl<'p> Matcher<'_, 'p> {
             let skipped = first.saturating_sub(opened.micros()).saturating_sub(1).max(0) / period;
             for number in skipped + 1.. {
                 this.step()?;
-                let tick = number.checked_mul(period).and_then(|delay| opened.checked_add(Span::from_micros(delay)));
+                let tick =
+                    number.checked_mul(period).and_then(|delay| opened.checked_add(Span::from_micros(delay)));
                 let Some(tick) = tick.filter(|tick| tick.micros() <= last) else { break };
-                let so_far = Window { first_start: opened.micros(), last_start: tick.micros(), ..Window::ALL };
+                let so_far =
+                    Window { first_start: opened.micros(), last_start: tick.micros(), ..Window::ALL };
                 let check = Check::AbsentSince(closer, so_far, own..this.used.len());
                 if is_settled && !this.passes(&check)? || !this.has_come(tick, own) {
                     break;

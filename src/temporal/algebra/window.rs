@@ -15,11 +15,20 @@ pub(super) struct Window {
 }
 
 impl Window {
-    pub(super) const ALL: Self =
-        Self { first_start: i64::MIN, last_start: i64::MAX, first_end: i64::MIN, last_end: i64::MAX, longest: i64::MAX };
+    pub(super) const ALL: Self = Self {
+        first_start: i64::MIN,
+        last_start: i64::MAX,
+        first_end: i64::MIN,
+        last_end: i64::MAX,
+        longest: i64::MAX,
+    };
 
     pub(super) fn strictly_between(after: Timestamp, before: Timestamp) -> Self {
-        Self { first_start: after.micros().saturating_add(1), last_end: before.micros().saturating_sub(1), ..Self::ALL }
+        Self {
+            first_start: after.micros().saturating_add(1),
+            last_end: before.micros().saturating_sub(1),
+            ..Self::ALL
+        }
     }
 
     pub(super) fn admits(self, [start, end]: Span) -> bool {

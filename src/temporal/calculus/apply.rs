@@ -42,7 +42,13 @@ fn effect_time(id: TaskId, fact: Option<&Clause>) -> Timestamp {
 
 impl Repair {
     pub(super) fn new(index: Arc<Index>) -> Self {
-        Self { index, reads: Vec::new(), glances: Vec::new(), woken: FxHashMap::default(), retractions: FxHashMap::default() }
+        Self {
+            index,
+            reads: Vec::new(),
+            glances: Vec::new(),
+            woken: FxHashMap::default(),
+            retractions: FxHashMap::default(),
+        }
     }
 
     pub(super) fn index(&mut self) -> &mut Index {
@@ -50,7 +56,14 @@ impl Repair {
     }
 
     /// Adds an effect or takes one back. The task `spared` is not woken by it.
-    pub(super) fn count(&mut self, heap: &mut Heap, effect: Effect, at: Timestamp, adds: bool, spared: Option<TaskId>) {
+    pub(super) fn count(
+        &mut self,
+        heap: &mut Heap,
+        effect: Effect,
+        at: Timestamp,
+        adds: bool,
+        spared: Option<TaskId>,
+    ) {
         let Some((fluent, shift)) = self.index().fluents.count(effect, at, adds) else { return };
         if !self.index.readers.is_empty() {
             for topic in self.index.fluents.groups(&fluent).into_iter().chain([topic(&*fluent)]) {
@@ -67,7 +80,8 @@ impl Repair {
     fn wake(&mut self, topic: Topic, first: i64, last: i64, spared: Option<TaskId>) {
         let index = Arc::make_mut(&mut self.index);
         index.wake_readers(topic, TIMELESS, TIMELESS, None);
-        let known = self.woken.get(&topic).filter(|&&[from, to]| from <= to && from <= last && first <= to).copied();
+        let known =
+            self.woken.get(&topic).filter(|&&[from, to]| from <= to && from <= last && first <= to).copied();
         let Some([from, to]) = known else {
             let before = index.waiting.len();
             index.wake_readers(topic, first, last, spared);
@@ -121,7 +135,9 @@ impl Repair {
             derived.supports -= 1;
             return SmallVec::new();
         }
-        let Some(DerivedEvent { fact, priority, .. }) = index.derived_events.remove(&event) else { return SmallVec::new() };
+        let Some(DerivedEvent { fact, priority, .. }) = index.derived_events.remove(&event) else {
+            return SmallVec::new();
+        };
         index.derived_ids.remove(&fact.term);
         Arc::make_mut(&mut index.derived).remove(&fact);
         index.wake_fact_readers(&fact);
@@ -142,7 +158,9 @@ impl Repair {
         let lead = index.derived_events.get(&id.item).map_or(0, |anchor| anchor.lead) + 1;
         let (priority, lead) = if time > id.time && lead < MAX_LEAD { (id.time, lead) } else { (time, 0) };
         index.derived_ids.insert(Arc::new(fact.term.clone()), fact.order);
-        index.derived_events.insert(fact.order, DerivedEvent { fact: Arc::clone(&fact), supports: 1, priority, lead });
+        index
+            .derived_events
+            .insert(fact.order, DerivedEvent { fact: Arc::clone(&fact), supports: 1, priority, lead });
         Arc::make_mut(&mut index.derived).insert(&fact);
         for task in index.tasks_of(heap, &fact, time, priority) {
             index.waiting.insert(task, Some(Arc::clone(&fact)));
@@ -163,29 +181,45 @@ impl Repair {
     fn check_premises(&self, events: &mut [Derivation]) -> Faulty<()> {
         for (term, premises) in events {
             let time = Timestamp::from_cell(&*term, term.args(term.root())[1]);
-            premises.retain(|premise| self.index.derived_events.get(premise).is_some_and(|it| time_of(&it.fact) == time));
+            premises.retain(|premise| {
+                self.index.derived_events.get(premise).is_some_and(|it| time_of(&it.fact) == time)
+            });
             let known = self.index.derived_ids.get(&*term);
-            if known.is_some_and(|&event| premises.iter().any(|&premise| self.index.rests_on(premise, event))) {
+            if known.is_some_and(|&event| premises.iter().any(|&premise| self.index.rests_on(premise, event)))
+            {
                 return Err(circular(&term.to_term()));
             }
         }
         Ok(())
     }
 
-    pub(super) fn apply(&mut self, heap: &mut Heap, id: TaskId, fact: Option<&Clause>, mut outcome: Outcome, mut failure: Option<Failure>) -> Faulty<()> {
+    pub(super) fn apply(
+        &mut self,
+        heap: &mut Heap,
+        id: TaskId,
+        fact: Option<&Clause>,
+        mut outcome: Outcome,
+        mut failure: Option<Failure>,
+    ) -> Faulty<()> {
         let (old, theory) = (self.retire(id), Arc::clone(&self.index.theory));
-        let located = |fault: Box<Fault>| match theory.rules.get(id.rule as usize).map(|rule| &rule.clause).or(fact) {
-            Some(clause) => at_clause(fault, clause),
-            None => fault,
-        };
+        let located =
+            |fault: Box<Fault>| match theory.rules.get(id.rule as usize).map(|rule| &rule.clause).or(fact) {
+                Some(clause) => at_clause(fault, clause),
+                None => fault,
+            };
         if let Err(fault) = self.check_premises(&mut outcome.events) {
             let event = Arc::new(Packed::data(&Term::var("_")));
             failure = Some(Failure { fault: located(fault), event, is_derivation: true, after: DAWN });
             outcome.events.clear();
         }
         let fluents = &mut self.index().fluents;
-        let signed = outcome.initiated.into_iter().map(|it| (it, true)).chain(outcome.terminated.into_iter().map(|it| (it, false)));
-        let mut effects: SmallVec<[Effect; 1]> = signed.map(|(fluent, initiates)| Effect { fluent: fluents.intern(fluent), initiates }).collect();
+        let signed = outcome
+            .initiated
+            .into_iter()
+            .map(|it| (it, true))
+            .chain(outcome.terminated.into_iter().map(|it| (it, false)));
+        let mut effects: SmallVec<[Effect; 1]> =
+            signed.map(|(fluent, initiates)| Effect { fluent: fluents.intern(fluent), initiates }).collect();
         effects.sort_unstable();
         effects.dedup();
         let mut reads = std::mem::take(&mut self.reads);
@@ -201,7 +235,8 @@ impl Repair {
         }
         let mut events = Vec::with_capacity(outcome.events.len());
         // The task must be found under its id by the time that its findings wake it.
-        let is_kept = !(effects.is_empty() && reads.is_empty() && outcome.events.is_empty()) || failure.is_some();
+        let is_kept =
+            !(effects.is_empty() && reads.is_empty() && outcome.events.is_empty()) || failure.is_some();
         let mut task = Task { fact: fact.cloned(), effects: effects.clone(), more: None };
         if is_kept {
             self.index().done.insert(id, task.clone());
@@ -223,12 +258,23 @@ impl Repair {
         }
         for &effect in old.effects.iter().filter(|effect| effects.binary_search(effect).is_err()) {
             let fluent = self.index.fluents.term(effect.fluent).cloned();
-            wavering = fluent.filter(|fluent| self.is_wavering(topic((fluent, id.time)))).map(|it| it.to_term()).or(wavering);
+            wavering = fluent
+                .filter(|fluent| self.is_wavering(topic((fluent, id.time))))
+                .map(|it| it.to_term())
+                .or(wavering);
             self.count(heap, effect, time, false, None);
         }
         for (event, _) in old.more.iter().flat_map(|more| &more.events) {
-            let last = self.index.derived_events.get(event).filter(|it| it.supports == 1).map(|it| Arc::clone(&it.fact));
-            wavering = last.filter(|fact| self.is_wavering(topic(&fact.term))).map(|it| it.term.to_term()).or(wavering);
+            let last = self
+                .index
+                .derived_events
+                .get(event)
+                .filter(|it| it.supports == 1)
+                .map(|it| Arc::clone(&it.fact));
+            wavering = last
+                .filter(|fact| self.is_wavering(topic(&fact.term)))
+                .map(|it| it.term.to_term())
+                .or(wavering);
             self.withdraw(heap, *event).into_iter().for_each(|task| self.drop_task(heap, task));
         }
         wavering.map_or(Ok(()), |what| Err(located(circular(&what))))

@@ -15,7 +15,12 @@ use crate::temporal::circularity::circular;
 use crate::term::{Block, Cell, Packed, Timestamp, known};
 
 /// The ways to give the instant `at`, which `time` spells, to the rules for `fluent`. Some rules take a date apart.
-pub(super) fn spellings(m: &mut Machine, fluent: Cell, time: Cell, at: Timestamp) -> Faulty<SmallVec<[Cell; 2]>> {
+pub(super) fn spellings(
+    m: &mut Machine,
+    fluent: Cell,
+    time: Cell,
+    at: Timestamp,
+) -> Faulty<SmallVec<[Cell; 2]>> {
     if at.micros() == DAWN || at.micros() == OPEN {
         return Ok(smallvec::smallvec![time]);
     }
@@ -26,13 +31,19 @@ pub(super) fn spellings(m: &mut Machine, fluent: Cell, time: Cell, at: Timestamp
         let own = clause.term.resolve(clause.args()[1]);
         !own.is_var() && own.is_compound() != at.is_date()
     };
-    let other = clauses.iter().any(wants_other).then(|| if at.is_date() { at.as_number() } else { at.as_date() });
-    let given = (!clauses.is_empty()).then(|| if Timestamp::from_cell(&m.heap, time).is_some() { time } else { m.put_time(at) });
+    let other =
+        clauses.iter().any(wants_other).then(|| if at.is_date() { at.as_number() } else { at.as_date() });
+    let given = (!clauses.is_empty())
+        .then(|| if Timestamp::from_cell(&m.heap, time).is_some() { time } else { m.put_time(at) });
     Ok(given.into_iter().chain(other.map(|other| m.put_time(other))).collect())
 }
 
 /// The intervals of a fluent by the plain axioms: that which holds `at`, or all.
-pub(super) fn rescanned(m: &mut Machine, fluent: &Packed, at: Option<Timestamp>) -> Faulty<Vec<[Timestamp; 2]>> {
+pub(super) fn rescanned(
+    m: &mut Machine,
+    fluent: &Packed,
+    at: Option<Timestamp>,
+) -> Faulty<Vec<[Timestamp; 2]>> {
     let [term, start, end] = [m.heap.load(fluent), m.heap.new_var(), m.heap.new_var()];
     let before = Timestamp::from_micros(at.map_or(OPEN, Timestamp::micros));
     let limit = m.heap.new_var();
@@ -50,8 +61,10 @@ pub(super) fn rescanned(m: &mut Machine, fluent: &Packed, at: Option<Timestamp>)
 fn asked_about(m: &mut Machine, clause: &Clause, pattern: Cell) -> Faulty<Option<Vec<Packed>>> {
     m.scoped(|m| {
         let root = m.heap.load(&clause.term);
-        let [fluent, time] = m.heap.args_of(clause.head_in(&m.heap, root), known::HOLDS_AT).unwrap_or_default();
-        let (time, mut asked, mut pending) = (m.heap.resolve(time), Vec::new(), vec![fluent, clause.body_in(&m.heap, root)]);
+        let [fluent, time] =
+            m.heap.args_of(clause.head_in(&m.heap, root), known::HOLDS_AT).unwrap_or_default();
+        let (time, mut asked, mut pending) =
+            (m.heap.resolve(time), Vec::new(), vec![fluent, clause.body_in(&m.heap, root)]);
         while let Some(part) = pending.pop() {
             match m.heap.args_of(part, known::HOLDS_AT) {
                 Some([inner, when]) if m.heap.resolve(when) == time => asked.push(inner),
@@ -69,7 +82,8 @@ fn asked_about(m: &mut Machine, clause: &Clause, pattern: Cell) -> Faulty<Option
 /// The maximal intervals of all the fluents that match `pattern`.
 pub(super) fn periods(m: &mut Machine, pattern: Cell) -> Faulty<Vec<Validity>> {
     let mut found = inertial(m, pattern, None, true)?;
-    let (mut seen, mut pending, mut changes) = (FxHashSet::default(), vec![m.heap.pack(pattern)?], Vec::new());
+    let (mut seen, mut pending, mut changes) =
+        (FxHashSet::default(), vec![m.heap.pack(pattern)?], Vec::new());
     let (mut heads, is_named) = (Vec::new(), !m.heap.resolve(pattern).is_var());
     // A derived fluent can change only where one of the inertial fluents beneath it does.
     while let Some(next) = pending.pop() {
@@ -104,12 +118,26 @@ pub(super) fn periods(m: &mut Machine, pattern: Cell) -> Faulty<Vec<Validity>> {
     changes.sort();
     changes.dedup();
     found.retain(|(fluent, _)| !heads.iter().any(|head| super::theory::unifiable(&mut m.heap, head, fluent)));
-    sweep(m, pattern, &heads, forgotten(m.workspace.kb()).unwrap_or(Timestamp::from_micros(DAWN)), &changes, &mut found)?;
+    sweep(
+        m,
+        pattern,
+        &heads,
+        forgotten(m.workspace.kb()).unwrap_or(Timestamp::from_micros(DAWN)),
+        &changes,
+        &mut found,
+    )?;
     Ok(found)
 }
 
 /// Asks what holds at the end of each stretch between `changes`, and joins the answers into intervals.
-fn sweep(m: &mut Machine, pattern: Cell, heads: &[Packed], mut start: Timestamp, changes: &[Timestamp], found: &mut Vec<Validity>) -> Faulty<()> {
+fn sweep(
+    m: &mut Machine,
+    pattern: Cell,
+    heads: &[Packed],
+    mut start: Timestamp,
+    changes: &[Timestamp],
+    found: &mut Vec<Validity>,
+) -> Faulty<()> {
     let mut open: FxHashMap<Arc<Packed>, Timestamp> = FxHashMap::default();
     for &end in changes {
         let mut holding = FxHashSet::default();
@@ -119,14 +147,17 @@ fn sweep(m: &mut Machine, pattern: Cell, heads: &[Packed], mut start: Timestamp,
                 let goal = m.heap.new_compound(known::HOLDS_AT, &[pattern, time]);
                 if m.heap.unify(head, pattern) && m.unify_instant(time, end)? {
                     m.all(goal, |m| {
-holding.insert(Arc::new(m.heap.pack(pattern)?));
-Ok(true)
-})?;
+                        holding.insert(Arc::new(m.heap.pack(pattern)?));
+                        Ok(true)
+                    })?;
                 }
                 m.check_budget(found.len() * 64)
             })?;
         }
-        found.extend(open.extract_if(|fluent, _| !holding.contains(fluent)).map(|(fluent, since)| (fluent, [since, start])));
+        found.extend(
+            open.extract_if(|fluent, _| !holding.contains(fluent))
+                .map(|(fluent, since)| (fluent, [since, start])),
+        );
         holding.into_iter().for_each(|fluent| _ = open.entry(fluent).or_insert(start));
         start = end;
     }
@@ -136,6 +167,8 @@ Ok(true)
 
 fn unbounded(clause: &Clause) -> Box<Fault> {
     let fluent = brief(&clause.term.part_to_term(clause.args()[0]));
-    let message = format!("the intervals of {fluent} are unknown, because its rule uses the time for more than holdsAt/2");
+    let message = format!(
+        "the intervals of {fluent} are unknown, because its rule uses the time for more than holdsAt/2"
+    );
     Box::new(Fault { origin: clause.origin(), ..*Fault::explained("calculus_error", message) })
 }

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::index::{FIRST_DERIVED, TaskId};
 use super::apply::Repair;
+use super::index::{FIRST_DERIVED, TaskId};
 use super::repair::working;
 use super::theory::{INITIATES, Rule, Source, Theory};
 use crate::kb::Clause;
@@ -25,7 +25,8 @@ pub(super) struct Outcome {
 fn whole(m: &mut Machine, term: Cell, what: &str) -> Faulty<Packed> {
     let packed = m.heap.pack(term)?;
     if packed.has_variables() {
-        let message = format!("the {what} {} must have no variable in it", crate::solve::brief(&packed.to_term()));
+        let message =
+            format!("the {what} {} must have no variable in it", crate::solve::brief(&packed.to_term()));
         return Err(Fault::explained("calculus_error", message));
     }
     Ok(packed)
@@ -44,26 +45,43 @@ pub(super) fn effect_clauses(m: &mut Machine, functor: Functor, event: Cell) -> 
     let is_general = m.heap.resolve(event).is_var();
     let fits = |clause: &Clause| {
         let found = clause.term.resolve(clause.args()[0]);
-        is_general || found.is_var() || [kind, Cell::OPEN].contains(&clause.term.principal(found)) || kind == Cell::OPEN
+        is_general
+            || found.is_var()
+            || [kind, Cell::OPEN].contains(&clause.term.principal(found))
+            || kind == Cell::OPEN
     };
-    let clauses = m.workspace.select(functor, &m.heap.cells, &[event, unbound, unbound]).filter(fits).collect();
+    let clauses =
+        m.workspace.select(functor, &m.heap.cells, &[event, unbound, unbound]).filter(fits).collect();
     m.workspace.trace = trace;
     clauses
 }
 
 /// Calls `step` with the fluent and the body of `clause`, if its head fits the event and its time.
-pub(super) fn with_head<R>(m: &mut Machine, clause: &Clause, [event, time]: [Cell; 2], step: impl FnOnce(&mut Machine, Cell, Cell) -> R) -> Option<R> {
+pub(super) fn with_head<R>(
+    m: &mut Machine,
+    clause: &Clause,
+    [event, time]: [Cell; 2],
+    step: impl FnOnce(&mut Machine, Cell, Cell) -> R,
+) -> Option<R> {
     let mark = m.heap.mark();
     let root = m.heap.load(&clause.term);
-    let [own_event, fluent, own_time] = m.heap.args_of(clause.head_in(&m.heap, root), clause.functor.name).unwrap_or_default();
+    let [own_event, fluent, own_time] =
+        m.heap.args_of(clause.head_in(&m.heap, root), clause.functor.name).unwrap_or_default();
     let body = clause.body_in(&m.heap, root);
-    let result = (m.heap.unify(own_event, event) && m.heap.unify(own_time, time)).then(|| step(m, fluent, body));
+    let result =
+        (m.heap.unify(own_event, event) && m.heap.unify(own_time, time)).then(|| step(m, fluent, body));
     m.heap.restore(mark);
     result
 }
 
 /// The effects of the event in `fact`. `ended` are the fluents that it was last found to terminate.
-pub(super) fn effects(m: &mut Machine, theory: &Theory, fact: &Clause, at: Timestamp, ended: &[Arc<Packed>]) -> Faulty<Outcome> {
+pub(super) fn effects(
+    m: &mut Machine,
+    theory: &Theory,
+    fact: &Clause,
+    at: Timestamp,
+    ended: &[Arc<Packed>],
+) -> Faulty<Outcome> {
     let root = m.heap.load(&fact.term);
     let occurrence @ [event, time] = m.heap.args_of(root, known::HAPPENS).unwrap_or_default();
     let (mut outcome, is_contested) = (Outcome::default(), m.workspace.kb().has_priorities());
@@ -76,7 +94,9 @@ pub(super) fn effects(m: &mut Machine, theory: &Theory, fact: &Clause, at: Times
         solutions(m, goal, fluent, &mut outcome.initiated)?;
     } else {
         for clause in &clauses {
-            let found = with_head(m, clause, occurrence, |m, fluent, body| solutions(m, body, fluent, &mut outcome.initiated));
+            let found = with_head(m, clause, occurrence, |m, fluent, body| {
+                solutions(m, body, fluent, &mut outcome.initiated)
+            });
             found.transpose().map_err(|fault| at_clause(fault, clause))?;
         }
     }
@@ -89,7 +109,11 @@ pub(super) fn effects(m: &mut Machine, theory: &Theory, fact: &Clause, at: Times
                 true => vec![m.heap.pack(pattern)?],
                 false => in_play(m, pattern, at.micros(), ended, &outcome.initiated),
             };
-            if is_certain { outcome.terminated.extend(fluents) } else { doubtful.append(&mut fluents) }
+            if is_certain {
+                outcome.terminated.extend(fluents)
+            } else {
+                doubtful.append(&mut fluents)
+            }
             Faulty::Ok(())
         });
         found.transpose()?;
@@ -109,18 +133,29 @@ fn solutions(m: &mut Machine, goal: Cell, fluent: Cell, found: &mut SmallVec<[Pa
         found.push(whole(m, fluent, "fluent")?);
         if found.len() % 1024 == 0 { m.check_budget(found.len() * 128) } else { Ok(()) }
     };
-    if m.heap.resolve(goal) == Cell::TRUE { keep(m) } else { m.all(goal, |m| keep(m).map(|()| true)).map(drop) }
+    if m.heap.resolve(goal) == Cell::TRUE {
+        keep(m)
+    } else {
+        m.all(goal, |m| keep(m).map(|()| true)).map(drop)
+    }
 }
 
 /// The fluents that fit `pattern` and that a termination at `time` may bear on: those that hold then or just after,
 /// and those that do not because of this very event.
-fn in_play(m: &mut Machine, pattern: Cell, time: i64, ended: &[Arc<Packed>], initiated: &[Packed]) -> Vec<Packed> {
+fn in_play(
+    m: &mut Machine,
+    pattern: Cell,
+    time: i64,
+    ended: &[Arc<Packed>],
+    initiated: &[Packed],
+) -> Vec<Packed> {
     let holding = working(m, |m, repair: &mut Repair| {
         let index = Arc::make_mut(&mut repair.index);
         let group = index.fluents.group_for(&m.heap.cells, pattern);
         let times = [time, time.saturating_add(1)];
         repair.glances.extend(times.map(|time| (group, time)));
-        let mut ids: Vec<_> = times.iter().flat_map(|&time| index.fluents.periods_at(group, time)).map(|it| it.0).collect();
+        let mut ids: Vec<_> =
+            times.iter().flat_map(|&time| index.fluents.periods_at(group, time)).map(|it| it.0).collect();
         ids.sort_unstable();
         ids.dedup();
         ids.into_iter().filter_map(|id| index.fluents.term(id).cloned()).collect::<Vec<_>>()
@@ -136,7 +171,12 @@ fn in_play(m: &mut Machine, pattern: Cell, time: i64, ended: &[Arc<Packed>], ini
 }
 
 /// Puts a rule on the heap, bound to its task's item. Gives its head and its body, unless the item is gone.
-pub(super) fn instance(m: &mut Machine, rule: &Rule, id: TaskId, fact: Option<&Clause>) -> Faulty<Option<[Cell; 2]>> {
+pub(super) fn instance(
+    m: &mut Machine,
+    rule: &Rule,
+    id: TaskId,
+    fact: Option<&Clause>,
+) -> Faulty<Option<[Cell; 2]>> {
     let form = m.heap.load(&rule.form);
     let [head, item, body] = m.heap.args_of(form, known::TEMPLATE).unwrap_or_default();
     let fits = match (rule.source, fact) {
@@ -144,11 +184,16 @@ pub(super) fn instance(m: &mut Machine, rule: &Rule, id: TaskId, fact: Option<&C
             let period = working(m, |_, repair| {
                 let (fluents, fluent) = (&repair.index.fluents, id.item as u64);
                 let ends = [id.time, fluents.inertia.end_of(fluent, id.time)?];
-                Some((Arc::clone(fluents.term(fluent)?), ends.map(|end| fluents.inertia.spelled(fluent, end))))
+                Some((
+                    Arc::clone(fluents.term(fluent)?),
+                    ends.map(|end| fluents.inertia.spelled(fluent, end)),
+                ))
             });
             let Some((fluent, [start, end])) = period.flatten() else { return Ok(None) };
             let (slots, fluent) = (m.list(item)?, m.heap.load(&fluent));
-            m.heap.unify(slots[0], fluent) && m.unify_instant(slots[1], start)? && m.unify_instant(slots[2], end)?
+            m.heap.unify(slots[0], fluent)
+                && m.unify_instant(slots[1], start)?
+                && m.unify_instant(slots[2], end)?
         }
         (_, Some(fact)) => {
             let fact = m.heap.load(&fact.term);
@@ -160,7 +205,12 @@ pub(super) fn instance(m: &mut Machine, rule: &Rule, id: TaskId, fact: Option<&C
 }
 
 /// What a rule gives for one item.
-pub(super) fn derivations(m: &mut Machine, rule: &Rule, id: TaskId, fact: Option<&Clause>) -> Faulty<Outcome> {
+pub(super) fn derivations(
+    m: &mut Machine,
+    rule: &Rule,
+    id: TaskId,
+    fact: Option<&Clause>,
+) -> Faulty<Outcome> {
     let mut outcome = Outcome::default();
     let Some([head, body]) = instance(m, rule, id, fact)? else { return Ok(outcome) };
     let Some([event, time]) = m.heap.args_of(head, known::HAPPENS) else {
@@ -176,7 +226,8 @@ pub(super) fn derivations(m: &mut Machine, rule: &Rule, id: TaskId, fact: Option
         };
         let derived = m.heap.new_compound(known::HAPPENS, &[event, time]);
         let anchor = fact.map(|fact| fact.order);
-        let premises = m.used[base..].iter().copied().chain(anchor).filter(|&order| order > FIRST_DERIVED).collect();
+        let premises =
+            m.used[base..].iter().copied().chain(anchor).filter(|&order| order > FIRST_DERIVED).collect();
         outcome.events.push((whole(m, derived, "event")?, premises));
         if outcome.events.len() % 1024 == 0 {
             m.check_budget(outcome.events.len() * 512)?;

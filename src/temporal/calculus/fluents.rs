@@ -83,7 +83,12 @@ impl Fluents {
     }
 
     /// As `Inertia::count`. Gives the fluent too.
-    pub(super) fn count(&mut self, effect: Effect, at: Timestamp, adds: bool) -> Option<(Arc<Packed>, Shift)> {
+    pub(super) fn count(
+        &mut self,
+        effect: Effect,
+        at: Timestamp,
+        adds: bool,
+    ) -> Option<(Arc<Packed>, Shift)> {
         let (id, fluent) = (effect.fluent, Arc::clone(self.term(effect.fluent)?));
         let shift = self.inertia.count(effect, at, adds);
         if !adds && !self.inertia.has_effects(id) {
@@ -127,7 +132,9 @@ impl Fluents {
     /// The intervals of a group that hold `time`.
     pub(super) fn periods_at(&self, group: Topic, time: i64) -> Vec<Period> {
         let (mut found, mut class) = (Vec::new(), 0);
-        while let Some((key, _)) = self.by_group.get_next(&(group, class, DAWN, 0)).filter(|(key, _)| key.0 == group) {
+        while let Some((key, _)) =
+            self.by_group.get_next(&(group, class, DAWN, 0)).filter(|(key, _)| key.0 == group)
+        {
             let [from, to] = match key.1 {
                 ENDLESS => [DAWN, time],
                 STARTLESS => [time, OPEN],

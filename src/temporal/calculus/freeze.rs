@@ -48,8 +48,12 @@ pub(crate) fn freeze(m: &mut Machine, cut: Timestamp, margin: Timestamp) -> Faul
     let history = m.workspace.glance_at_occurrences(HAPPENS, &m.heap.cells, any_event).timeline;
     let old_cut = forgotten(m.workspace.kb()).map_or(DAWN + 1, Timestamp::micros);
     let oldest_end = |m: &Machine| m.workspace.kb().predicate(ENDED)?.clauses.iter().next().cloned();
-    let has_event = |from, before: Timestamp| history.first_from((from, i64::MIN)).is_some_and(|(at, _)| at.0 < before.micros());
-    let is_due = has_event(old_cut, cut) || has_event(DAWN, margin) || oldest_end(m).is_some_and(|it| time_of(&it) < Some(margin));
+    let has_event = |from, before: Timestamp| {
+        history.first_from((from, i64::MIN)).is_some_and(|(at, _)| at.0 < before.micros())
+    };
+    let is_due = has_event(old_cut, cut)
+        || has_event(DAWN, margin)
+        || oldest_end(m).is_some_and(|it| time_of(&it) < Some(margin));
     drop(history);
     if !is_due || cut.micros() < old_cut {
         return Ok(());

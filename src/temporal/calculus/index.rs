@@ -164,10 +164,17 @@ impl Index {
     }
 
     /// The tasks for an event at `time`, or for an occurrence. Its rules are worked out at `priority`.
-    pub(super) fn tasks_of(&self, heap: &mut Heap, fact: &Clause, time: i64, priority: i64) -> SmallVec<[TaskId; 2]> {
+    pub(super) fn tasks_of(
+        &self,
+        heap: &mut Heap,
+        fact: &Clause,
+        time: i64,
+        priority: i64,
+    ) -> SmallVec<[TaskId; 2]> {
         let rules = self.theory.rules_for(heap, Source::Facts(fact.functor), &fact.term);
         let has_effects = fact.functor == HAPPENS && (time >= self.forgotten || time == DAWN);
-        let times = rules.into_iter().map(|rule| (priority, rule)).chain(has_effects.then_some((time, EFFECTS)));
+        let times =
+            rules.into_iter().map(|rule| (priority, rule)).chain(has_effects.then_some((time, EFFECTS)));
         times.map(|(time, rule)| TaskId { time, rule, item: fact.order }).collect()
     }
 

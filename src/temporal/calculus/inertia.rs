@@ -64,11 +64,6 @@ impl Inertia {
         self.intervals.get(&(fluent, start)).copied()
     }
 
-    /// The first interval that starts at `time` or later.
-    pub(super) fn first_from(&self, fluent: FluentId, time: i64) -> Option<[i64; 2]> {
-        self.intervals.get_next(&(fluent, time)).filter(|(key, _)| key.0 == fluent).map(|(key, &end)| [key.1, end])
-    }
-
     pub(super) fn of(&self, fluent: FluentId) -> impl Iterator<Item = [i64; 2]> {
         self.intervals.range((fluent, DAWN)..=(fluent, OPEN)).map(|(&(_, start), &end)| [start, end])
     }
@@ -84,16 +79,30 @@ impl Inertia {
     /// An end of one of the fluent's intervals, spelled as the event there.
     pub(super) fn spelled(&self, fluent: FluentId, time: i64) -> Timestamp {
         let plain = Timestamp::from_micros(time);
-        if self.effects.get(&(fluent, time)).is_some_and(|tally| tally.is_date) { plain.as_date() } else { plain }
+        if self.effects.get(&(fluent, time)).is_some_and(|tally| tally.is_date) {
+            plain.as_date()
+        } else {
+            plain
+        }
     }
 
     /// Adds an effect, or takes back one that was added.
-    pub(super) fn count(&mut self, Effect { fluent, initiates }: Effect, at: Timestamp, adds: bool) -> Option<Shift> {
+    pub(super) fn count(
+        &mut self,
+        Effect { fluent, initiates }: Effect,
+        at: Timestamp,
+        adds: bool,
+    ) -> Option<Shift> {
         let time = at.micros();
         // Most effects are the fluent's latest, and then one search tells all.
-        let latest = self.effects.get_prev(&(fluent, OPEN)).filter(|(key, _)| key.0 == fluent).map(|(key, _)| key.1);
+        let latest =
+            self.effects.get_prev(&(fluent, OPEN)).filter(|(key, _)| key.0 == fluent).map(|(key, _)| key.1);
         let is_latest = latest.is_none_or(|latest| latest < time);
-        let old = if is_latest { Tally::default() } else { self.effects.get(&(fluent, time)).copied().unwrap_or_default() };
+        let old = if is_latest {
+            Tally::default()
+        } else {
+            self.effects.get(&(fluent, time)).copied().unwrap_or_default()
+        };
         let mut new = Tally { is_date: old.is_date || adds && at.is_date(), ..old };
         let counter = if initiates { &mut new.initiations } else { &mut new.terminations };
         *counter = counter.saturating_add_signed(if adds { 1 } else { -1 });

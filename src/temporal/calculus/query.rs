@@ -40,13 +40,24 @@ fn indexed(m: &mut Machine, pattern: Cell, at: Option<i64>, spells: bool) -> Fau
     let whole = m.heap.is_ground(pattern).then(|| m.heap.pack(pattern)).transpose()?;
     consult(m, at.unwrap_or(OPEN), |m, index, reads| {
         let (topic, periods) = match &whole {
-            Some(fluent) => (topic(fluent), index.fluents.id(fluent).map_or_else(Vec::new, |id| match at {
-                Some(time) => index.fluents.inertia.around(id, time).map(|it| (id, it)).into_iter().collect(),
-                None => index.fluents.inertia.of(id).map(|it| (id, it)).collect(),
-            })),
+            Some(fluent) => (
+                topic(fluent),
+                index.fluents.id(fluent).map_or_else(Vec::new, |id| match at {
+                    Some(time) => {
+                        index.fluents.inertia.around(id, time).map(|it| (id, it)).into_iter().collect()
+                    }
+                    None => index.fluents.inertia.of(id).map(|it| (id, it)).collect(),
+                }),
+            ),
             None => {
                 let group = Arc::make_mut(index).fluents.group_for(&m.heap.cells, pattern);
-                (group, at.map_or_else(|| index.fluents.periods(group), |time| index.fluents.periods_at(group, time)))
+                (
+                    group,
+                    at.map_or_else(
+                        || index.fluents.periods(group),
+                        |time| index.fluents.periods_at(group, time),
+                    ),
+                )
             }
         };
         let Index { fluents, theory, failures, forgotten, .. } = &**index;
@@ -56,11 +67,17 @@ fn indexed(m: &mut Machine, pattern: Cell, at: Option<i64>, spells: bool) -> Fau
         match reads {
             // The start of an interval may change without a change at the time that was asked about.
             Some(reads) => reads.push((topic, at.filter(|_| !spells).unwrap_or(TIMELESS))),
-            None => found.failures.extend(failures.values().filter(|it| it.after < at.unwrap_or(OPEN)).cloned()),
+            None => {
+                found.failures.extend(failures.values().filter(|it| it.after < at.unwrap_or(OPEN)).cloned())
+            }
         }
         for (id, ends) in periods.into_iter().filter(|(_, [_, end])| *end >= retained) {
-            let Some(fluent) = fluents.term(id).filter(|fluent| whole.is_some() || fits(m, pattern, fluent)) else { continue };
-            let spelled = |end| if spells { fluents.inertia.spelled(id, end) } else { Timestamp::from_micros(end) };
+            let Some(fluent) = fluents.term(id).filter(|fluent| whole.is_some() || fits(m, pattern, fluent))
+            else {
+                continue;
+            };
+            let spelled =
+                |end| if spells { fluents.inertia.spelled(id, end) } else { Timestamp::from_micros(end) };
             found.periods.push((Arc::clone(fluent), ends.map(spelled)));
         }
         found
@@ -70,13 +87,21 @@ fn indexed(m: &mut Machine, pattern: Cell, at: Option<i64>, spells: bool) -> Fau
 /// Whether the effects that `failure` left unknown may bear on `pattern`.
 fn is_in_doubt(m: &mut Machine, failure: &Failure, pattern: Cell) -> bool {
     let (event, time) = (m.heap.load(&failure.event), m.heap.new_var());
-    let clauses: Vec<Clause> = [INITIATES, TERMINATES].into_iter().flat_map(|it| effect_clauses(m, it, event)).collect();
-    let bears = |m: &mut Machine, clause| with_head(m, clause, [event, time], |m, fluent, _| m.heap.unify(fluent, pattern));
+    let clauses: Vec<Clause> =
+        [INITIATES, TERMINATES].into_iter().flat_map(|it| effect_clauses(m, it, event)).collect();
+    let bears = |m: &mut Machine, clause| {
+        with_head(m, clause, [event, time], |m, fluent, _| m.heap.unify(fluent, pattern))
+    };
     failure.event.root().is_var() || clauses.iter().any(|clause| bears(m, clause) == Some(true))
 }
 
 /// The intervals of the inertial fluents that match `pattern`: those that hold `at`, or all.
-pub(super) fn inertial(m: &mut Machine, pattern: Cell, at: Option<Timestamp>, spells: bool) -> Faulty<Vec<Validity>> {
+pub(super) fn inertial(
+    m: &mut Machine,
+    pattern: Cell,
+    at: Option<Timestamp>,
+    spells: bool,
+) -> Faulty<Vec<Validity>> {
     let Indexed { mut periods, failures, loose } = indexed(m, pattern, at.map(Timestamp::micros), spells)?;
     if let Some(failure) = failures.into_iter().find(|failure| is_in_doubt(m, failure, pattern)) {
         return Err(failure.fault);
@@ -86,18 +111,25 @@ pub(super) fn inertial(m: &mut Machine, pattern: Cell, at: Option<Timestamp>, sp
     }
     // The index has only some of the effects of these, so it can name them but not say when they hold.
     let named = indexed(m, pattern, None, false)?.periods.into_iter().map(|it| it.0);
-    let is_loose = |m: &mut Machine, fluent: &Packed| loose.iter().any(|it| super::theory::unifiable(&mut m.heap, it, fluent));
+    let is_loose = |m: &mut Machine, fluent: &Packed| {
+        loose.iter().any(|it| super::theory::unifiable(&mut m.heap, it, fluent))
+    };
     let mut fluents: Vec<_> = named.filter(|fluent| is_loose(m, fluent)).collect();
     periods.retain(|(fluent, _)| !is_loose(m, fluent));
     for general in &loose {
         m.scoped(|m| {
             let general = m.heap.load(general);
-            m.heap.unify(general, pattern).then(|| m.heap.pack(pattern).map(|it| fluents.push(Arc::new(it)))).transpose()
+            m.heap
+                .unify(general, pattern)
+                .then(|| m.heap.pack(pattern).map(|it| fluents.push(Arc::new(it))))
+                .transpose()
         })?;
     }
     for (number, fluent) in fluents.iter().enumerate() {
         if !fluents[..number].contains(fluent) {
-            periods.extend(derived::rescanned(m, fluent, at)?.into_iter().map(|ends| (Arc::clone(fluent), ends)));
+            periods.extend(
+                derived::rescanned(m, fluent, at)?.into_iter().map(|ends| (Arc::clone(fluent), ends)),
+            );
         }
     }
     Ok(periods)
@@ -127,7 +159,10 @@ fn asked_time(m: &mut Machine, time: Cell) -> Faulty<Timestamp> {
     match forgotten(m.workspace.kb()) {
         Some(cut) if asked < cut && m.lent.is_none() => Err(Fault::explained(
             "retention_error",
-            format_args!("{asked} is not retained: the horizon keeps the history from {}", cut.spelled_as(asked)),
+            format_args!(
+                "{asked} is not retained: the horizon keeps the history from {}",
+                cut.spelled_as(asked)
+            ),
         )),
         _ => Ok(asked),
     }

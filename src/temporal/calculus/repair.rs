@@ -31,14 +31,20 @@ pub(super) fn working<R>(m: &mut Machine, step: impl FnOnce(&mut Machine, &mut R
 
 /// Calls `step` on the index, which is right up to `until`. Inside a task it is as right as it is so far, and
 /// `step` must add what it reads to the list that it is given. It must open no search.
-pub(super) fn consult<R>(m: &mut Machine, until: i64, step: impl FnOnce(&mut Machine, &mut Arc<Index>, Option<&mut Vec<Read>>) -> R) -> Faulty<R> {
+pub(super) fn consult<R>(
+    m: &mut Machine,
+    until: i64,
+    step: impl FnOnce(&mut Machine, &mut Arc<Index>, Option<&mut Vec<Read>>) -> R,
+) -> Faulty<R> {
     if let Some(mut repair) = m.lent.take().and_then(|lent| lent.downcast::<Repair>().ok()) {
         let result = step(m, &mut repair.index, Some(&mut repair.reads));
         m.lent = Some(repair);
         return Ok(result);
     }
     let (index, changes) = match m.workspace.derived().take() {
-        Some(Derived { index, changes, .. }) => ((index as Arc<dyn Any + Send + Sync>).downcast::<Index>().ok(), changes),
+        Some(Derived { index, changes, .. }) => {
+            ((index as Arc<dyn Any + Send + Sync>).downcast::<Index>().ok(), changes)
+        }
         None => (None, None),
     };
     let (mut index, outcome) = match index {
@@ -64,7 +70,8 @@ pub(super) fn consult<R>(m: &mut Machine, until: i64, step: impl FnOnce(&mut Mac
 
 fn is_current(index: &Index, until: i64, clock: Timestamp) -> bool {
     let reads_clock = || index.readers.get_min().is_some_and(|reader| reader.0 == CLOCK);
-    index.waiting.get_min().is_none_or(|(id, _)| id.time > until.max(index.latest)) && (index.clock == clock || !reads_clock())
+    index.waiting.get_min().is_none_or(|(id, _)| id.time > until.max(index.latest))
+        && (index.clock == clock || !reads_clock())
 }
 
 fn outdates(index: &Index, changed: &Clause) -> bool {
@@ -72,13 +79,23 @@ fn outdates(index: &Index, changed: &Clause) -> bool {
 }
 
 /// The index is whole even if a limit stopped the work, which the next query then goes on with.
-fn repair(m: &mut Machine, index: Option<Arc<Index>>, changes: &[&Change], until: i64) -> Faulty<(Arc<Index>, Faulty<()>)> {
+fn repair(
+    m: &mut Machine,
+    index: Option<Arc<Index>>,
+    changes: &[&Change],
+    until: i64,
+) -> Faulty<(Arc<Index>, Faulty<()>)> {
     let is_new = index.is_none();
     let (mut repair, mut fresh) = match index {
         Some(index) => (Repair::new(index), Vec::new()),
         None => start(m)?,
     };
-    let outside = (m.focus.take(), std::mem::take(&mut m.tracks_use), std::mem::take(&mut m.timing), std::mem::take(&mut m.ancestors));
+    let outside = (
+        m.focus.take(),
+        std::mem::take(&mut m.tracks_use),
+        std::mem::take(&mut m.timing),
+        std::mem::take(&mut m.ancestors),
+    );
     if !is_new {
         changes.iter().rev().for_each(|change| take_in(m, &mut repair, change, None));
     }
@@ -93,7 +110,9 @@ fn repair(m: &mut Machine, index: Option<Arc<Index>>, changes: &[&Change], until
     for count in 0_usize.. {
         let waiting = repair.index.waiting.get_min().map(|(id, _)| *id).filter(|id| id.time <= until);
         let (id, fact) = match (waiting, fresh.last()) {
-            (Some(id), next) if next.is_none_or(|next| id < next.0) => (id, repair.index().waiting.remove(&id).flatten()),
+            (Some(id), next) if next.is_none_or(|next| id < next.0) => {
+                (id, repair.index().waiting.remove(&id).flatten())
+            }
             _ => match fresh.pop() {
                 Some((id, fact)) => (id, Some(fact)),
                 None => break,
@@ -122,11 +141,14 @@ fn repair(m: &mut Machine, index: Option<Arc<Index>>, changes: &[&Change], until
 fn start(m: &mut Machine) -> Faulty<(Repair, Vec<(TaskId, Clause)>)> {
     let theory = Theory::read(m.workspace.kb(), &mut m.heap)?;
     let wholes = [TRAJECTORY, HOLDS_AT, VALUE_AT, OVERRIDES, EQUATION, SAME];
-    let facts = [INITIALLY, EDGE, ENDED, HAPPENS].into_iter().chain(theory.has_source(Source::Facts(OCCURS)).then_some(OCCURS));
+    let facts = [INITIALLY, EDGE, ENDED, HAPPENS]
+        .into_iter()
+        .chain(theory.has_source(Source::Facts(OCCURS)).then_some(OCCURS));
     let facts: Vec<_> = facts.collect();
     let predicates = facts.iter().copied().chain(wholes).chain([INITIATES, TERMINATES, FORGOTTEN]).collect();
     let reach = Reach { predicates, wholes: wholes.into_iter().collect(), ..Reach::default() };
-    let mut index = Index::new(theory, reach, forgotten(m.workspace.kb()).map_or(DAWN, Timestamp::micros), m.clock);
+    let mut index =
+        Index::new(theory, reach, forgotten(m.workspace.kb()).map_or(DAWN, Timestamp::micros), m.clock);
     for (rule, _) in (0..).zip(&index.theory.rules).filter(|(_, rule)| rule.source == Source::Whole) {
         index.waiting.insert(TaskId { time: DAWN, rule, item: 0 }, None);
     }
@@ -141,7 +163,12 @@ fn start(m: &mut Machine) -> Faulty<(Repair, Vec<(TaskId, Clause)>)> {
 }
 
 /// Takes in a ground fact that has come or gone. New tasks go to `fresh` if there is such a list.
-fn take_in(m: &mut Machine, repair: &mut Repair, Change { clause, added, .. }: &Change, mut fresh: Option<&mut Vec<(TaskId, Clause)>>) {
+fn take_in(
+    m: &mut Machine,
+    repair: &mut Repair,
+    Change { clause, added, .. }: &Change,
+    mut fresh: Option<&mut Vec<(TaskId, Clause)>>,
+) {
     repair.index().wake_fact_readers(clause);
     match clause.functor {
         HAPPENS | OCCURS => {
@@ -184,7 +211,9 @@ fn take_in(m: &mut Machine, repair: &mut Repair, Change { clause, added, .. }: &
         FORGOTTEN if *added => {
             let cut = Timestamp::from_cell(&clause.term, clause.args()[0]).map_or(DAWN, Timestamp::micros);
             let index = repair.index();
-            let range = TaskId::first_at(std::mem::replace(&mut index.forgotten, cut).clamp(DAWN + 1, cut.max(DAWN + 1)))..TaskId::first_at(cut.max(DAWN + 1));
+            let range = TaskId::first_at(
+                std::mem::replace(&mut index.forgotten, cut).clamp(DAWN + 1, cut.max(DAWN + 1)),
+            )..TaskId::first_at(cut.max(DAWN + 1));
             let done = index.done.range(range.clone()).map(|it| *it.0);
             let old: Vec<TaskId> = done.chain(index.waiting.range(range).map(|it| *it.0)).collect();
             old.into_iter().filter(|id| id.rule == EFFECTS).for_each(|id| repair.drop_task(&mut m.heap, id));
@@ -194,25 +223,36 @@ fn take_in(m: &mut Machine, repair: &mut Repair, Change { clause, added, .. }: &
 }
 
 /// Does a task, and puts what it gives in the place of what it gave. A fault means that it has yet to be done.
-fn perform(m: &mut Machine, repair: Box<Repair>, id: TaskId, fact: Option<&Clause>) -> (Box<Repair>, Faulty<()>) {
+fn perform(
+    m: &mut Machine,
+    repair: Box<Repair>,
+    id: TaskId,
+    fact: Option<&Clause>,
+) -> (Box<Repair>, Faulty<()>) {
     let theory = Arc::clone(&repair.index.theory);
     let rule = theory.rules.get(id.rule as usize);
-    let time = fact.filter(|_| rule.is_none()).and_then(|fact| Timestamp::from_cell(&fact.term, fact.args()[1]));
+    let time =
+        fact.filter(|_| rule.is_none()).and_then(|fact| Timestamp::from_cell(&fact.term, fact.args()[1]));
     let ended = if repair.index.readers.is_empty() { Vec::new() } else { repair.index.terminated_by(id) };
     m.lent = Some(repair);
     m.doubt_tables();
     m.timing = Default::default();
     let mark = m.heap.mark();
     let outcome = match (rule, fact, time) {
-        (Some(rule), ..) => evaluate::derivations(m, rule, id, fact).map_err(|fault| at_clause(fault, &rule.clause)),
+        (Some(rule), ..) => {
+            evaluate::derivations(m, rule, id, fact).map_err(|fault| at_clause(fault, &rule.clause))
+        }
         (_, Some(fact), Some(time)) => evaluate::effects(m, &theory, fact, time, &ended),
-        (_, Some(fact), None) => Err(at_clause(Fault::type_error("instant", fact.term.part_to_term(fact.args()[1])), fact)),
+        (_, Some(fact), None) => {
+            Err(at_clause(Fault::type_error("instant", fact.term.part_to_term(fact.args()[1])), fact))
+        }
         (_, None, _) => Ok(Outcome::default()),
     };
     m.heap.restore(mark);
     let failure = outcome.as_ref().err().map(|fault| failure(m, fault, &theory, id, fact));
     #[expect(clippy::expect_used, reason = "whoever borrows it gives it back at once")]
-    let mut repair: Box<Repair> = m.lent.take().and_then(|lent| lent.downcast().ok()).expect("the repair that was lent");
+    let mut repair: Box<Repair> =
+        m.lent.take().and_then(|lent| lent.downcast().ok()).expect("the repair that was lent");
     if let Some(trace) = &mut m.workspace.trace {
         note_reads(&mut repair, trace, id);
     }
@@ -232,9 +272,12 @@ fn failure(m: &mut Machine, fault: &Fault, theory: &Theory, id: TaskId, fact: Op
         Some(rule) => evaluate::instance(m, rule, id, fact).ok().flatten().map(|[head, _]| head),
         None => fact.map(|fact| m.heap.load(&fact.term)),
     };
-    let event = head.and_then(|head| m.heap.args_of::<2>(head, known::HAPPENS)).and_then(|[event, _]| m.heap.pack(event).ok());
+    let event = head
+        .and_then(|head| m.heap.args_of::<2>(head, known::HAPPENS))
+        .and_then(|[event, _]| m.heap.pack(event).ok());
     m.heap.restore(mark);
-    let event = event.filter(|_| rule.is_some() || id.time != DAWN).unwrap_or_else(|| Packed::data(&Term::var("_")));
+    let event =
+        event.filter(|_| rule.is_some() || id.time != DAWN).unwrap_or_else(|| Packed::data(&Term::var("_")));
     let mut fault = Box::new(fault.clone());
     fault.complete(None);
     Failure { fault, event: Arc::new(event), is_derivation: rule.is_some(), after: id.time }
@@ -251,12 +294,15 @@ fn note_reads(repair: &mut Repair, trace: &mut Trace, id: TaskId) {
         let reach = Arc::make_mut(&mut Arc::make_mut(index).reach);
         reach.everything |= trace.everything;
         reach.wholes.extend(&trace.wholes);
-        reach.predicates.extend(trace.calls.iter().map(|call| call.functor()).chain(trace.wholes.iter().copied()));
+        reach
+            .predicates
+            .extend(trace.calls.iter().map(|call| call.functor()).chain(trace.wholes.iter().copied()));
         for shape in trace.calls.iter().map(|call| (call.functor(), call.shape())) {
             reach.shapes.extend((!reach.shapes.contains(&shape)).then_some(shape));
         }
     }
-    let is_past = reads.iter().any(|read| read.1 < id.time) || trace.calls.iter().any(|call| call.functor() == HAPPENS);
+    let is_past =
+        reads.iter().any(|read| read.1 < id.time) || trace.calls.iter().any(|call| call.functor() == HAPPENS);
     if is_past && !index.looks_back {
         Arc::make_mut(index).looks_back = true;
     }

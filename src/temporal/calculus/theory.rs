@@ -64,8 +64,23 @@ fn is_loose(clause: &Clause, fluent: usize) -> bool {
     for goal in conjuncts(term, clause.body_in(term, term.root())) {
         let is_test = term.parts(goal).is_some_and(|(functor, _)| {
             use known::*;
-            let tests = [NOT, NOT_PROVABLE, NOT_UNIFIABLE, NOT_IDENTICAL, IDENTICAL, LESS, GREATER, LESS_OR_EQUAL, GREATER_OR_EQUAL, NUMBER_EQUAL, NUMBER_NOT_EQUAL, NONVAR];
-            tests.contains(&functor.name) || ["number", "integer", "atom", "atomic", "@<", "@>", "less", "more"].contains(&functor.name.symbol().as_str())
+            let tests = [
+                NOT,
+                NOT_PROVABLE,
+                NOT_UNIFIABLE,
+                NOT_IDENTICAL,
+                IDENTICAL,
+                LESS,
+                GREATER,
+                LESS_OR_EQUAL,
+                GREATER_OR_EQUAL,
+                NUMBER_EQUAL,
+                NUMBER_NOT_EQUAL,
+                NONVAR,
+            ];
+            tests.contains(&functor.name)
+                || ["number", "integer", "atom", "atomic", "@<", "@>", "less", "more"]
+                    .contains(&functor.name.symbol().as_str())
         });
         let (before, used) = (unbound.len(), term.variables(goal));
         unbound.retain(|variable| !used.contains(variable));
@@ -98,8 +113,13 @@ impl Theory {
             heap.restore(mark);
             let (rule, number) = (rule?, theory.rules.len() as u32);
             for pattern in &rule.patterns {
-                let subject = if rule.source == Source::Periods { pattern.root() } else { pattern.args(pattern.root())[0] };
-                let rules = theory.by_source.entry((rule.source, pattern.parts(subject).map(|it| it.0))).or_default();
+                let subject = if rule.source == Source::Periods {
+                    pattern.root()
+                } else {
+                    pattern.args(pattern.root())[0]
+                };
+                let rules =
+                    theory.by_source.entry((rule.source, pattern.parts(subject).map(|it| it.0))).or_default();
                 rules.extend((rules.last() != Some(&number)).then_some(number));
             }
             theory.rules.push(rule);
@@ -116,15 +136,22 @@ impl Theory {
     }
 
     /// The rules to work out for `item`, a fact or a fluent.
-    pub(super) fn rules_for(&self, heap: &mut Heap, source: Source, item: &Packed) -> smallvec::SmallVec<[u32; 2]> {
+    pub(super) fn rules_for(
+        &self,
+        heap: &mut Heap,
+        source: Source,
+        item: &Packed,
+    ) -> smallvec::SmallVec<[u32; 2]> {
         let mut found = smallvec::SmallVec::new();
         if self.by_source.is_empty() {
             return found;
         }
         let subject = if source == Source::Periods { item.root() } else { item.args(item.root())[0] };
-        let kinds = [item.parts(subject).map(|it| it.0), None].map(|kind| self.by_source.get(&(source, kind)));
+        let kinds =
+            [item.parts(subject).map(|it| it.0), None].map(|kind| self.by_source.get(&(source, kind)));
         for &number in kinds.into_iter().flatten().flatten() {
-            let fits = self.rules[number as usize].patterns.iter().any(|pattern| unifiable(heap, pattern, item));
+            let fits =
+                self.rules[number as usize].patterns.iter().any(|pattern| unifiable(heap, pattern, item));
             found.extend((fits && !found.contains(&number)).then_some(number));
         }
         found
@@ -160,7 +187,9 @@ impl Rule {
                 for trajectory in kb.clauses(TRAJECTORY).iter() {
                     let mark = heap.mark();
                     let root = heap.load(&trajectory.term);
-                    let [fluent, _, moving, ..] = heap.args_of::<5>(trajectory.head_in(heap, root), known::TRAJECTORY).unwrap_or_default();
+                    let [fluent, _, moving, ..] = heap
+                        .args_of::<5>(trajectory.head_in(heap, root), known::TRAJECTORY)
+                        .unwrap_or_default();
                     if heap.unify(moving, quantity) {
                         patterns.push(heap.pack(fluent)?);
                     }
@@ -168,12 +197,16 @@ impl Rule {
                 }
                 let [fluent, start, end] = [(); 3].map(|()| heap.new_var());
                 item = heap.new_list(&[fluent, start, end]);
-                goals[at] = heap.new_compound(known::VALUE_FROM, &[fluent, start, end, quantity, time, value]);
+                goals[at] =
+                    heap.new_compound(known::VALUE_FROM, &[fluent, start, end, quantity, time, value]);
             }
             Some((at, _)) => {
                 patterns.push(heap.pack(goals[at])?);
                 // Calls of facts give the same solutions if the item's values are bound before them.
-                let is_of_facts = |&goal: &Cell| heap.parts(goal).is_some_and(|(it, _)| builtin(it).is_none() && general(kb, it).next().is_none());
+                let is_of_facts = |&goal: &Cell| {
+                    heap.parts(goal)
+                        .is_some_and(|(it, _)| builtin(it).is_none() && general(kb, it).next().is_none())
+                };
                 if goals[..at].iter().all(is_of_facts) {
                     item = goals.remove(at);
                 } else {
@@ -182,7 +215,8 @@ impl Rule {
             }
             None => {}
         }
-        let body = goals.into_iter().rev().reduce(|rest, goal| heap.new_compound(known::COMMA, &[goal, rest]));
+        let body =
+            goals.into_iter().rev().reduce(|rest, goal| heap.new_compound(known::COMMA, &[goal, rest]));
         let form = heap.new_compound(known::TEMPLATE, &[head, item, body.unwrap_or(Cell::TRUE)]);
         let source = anchor.map_or(Source::Whole, |(_, source)| source);
         Ok(Self { clause: Arc::clone(clause), source, form: heap.pack(form)?, patterns })

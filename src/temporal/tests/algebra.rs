@@ -5,7 +5,9 @@ use crate::solve::tests::Session;
 use crate::term::Timestamp;
 
 fn pattern() -> impl Strategy<Value = String> {
-    let leaf = || prop::sample::select(vec!["a(X)", "b(X)", "a(Y)", "b(1)", "c", "c", "d(X, Y)"]).prop_map(String::from);
+    let leaf = || {
+        prop::sample::select(vec!["a(X)", "b(X)", "a(Y)", "b(1)", "c", "c", "d(X, Y)"]).prop_map(String::from)
+    };
     let counted = (1..4, leaf()).prop_map(|(size, event)| format!("any({size}, {event})"));
     let pairs = (1..3, leaf(), leaf()).prop_map(|(size, a, b)| format!("any({size}, sequence({a}, {b}))"));
     prop_oneof![12 => leaf(), 2 => counted, 1 => pairs].prop_recursive(3, 6, 3, |part| {
@@ -32,7 +34,7 @@ proptest! {
     #[test]
     fn matches_are_those_of_the_definitions(
         patterns in prop::collection::vec(pattern(), 3),
-        history in prop::collection::vec((event(), 0..10, prop::sample::select(vec![0, 0, 0, 0, 0, 0, 2])), 0..10),
+        history in prop::collection::vec((event(), 0..10_i64, prop::sample::select(vec![0_i64, 0, 0, 0, 0, 0, 2])), 0..10),
         is_lenient: bool,
     ) {
         let mut rules = format!("{}\nclock(12).\n{}", include_str!("algebra.eca"), if is_lenient { "lenient. :- strict(false)." } else { "" });

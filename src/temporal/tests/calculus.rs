@@ -34,7 +34,8 @@ const AXIOMS: &str = "
         before(T, Start), trajectory(F, Start, Q, T, Value), V =:= Value, member(F, [lit(1), lit(2)]),
         not(plain_holdsAt(F, Start)), forall(( After is Start + 1, between(After, T, Then) ), plain_holdsAt(F, Then)).
 ";
-const FLUENTS: &str = "member(F, [lit(_), count(_), at(_, _), at(1, _), flagged(_), bright, welcome(1), welcome(2)])";
+const FLUENTS: &str =
+    "member(F, [lit(_), count(_), at(_, _), at(1, _), flagged(_), bright, welcome(1), welcome(2)])";
 
 fn theory(laws: &[&str], is_plain: bool) -> String {
     let text = laws.join("\n");
@@ -103,7 +104,7 @@ proptest! {
         laws in prop::sample::subsequence(&LAWS[..LAWS.len() - 1], 5..LAWS.len()),
         steps in prop::collection::vec((event(), 0..4_i64, 0..4_i64), 1..40),
     ) {
-        let rules = theory(&laws, false) + ":- history([on/1, off/1, flip/1, reset/0]). marked(1).";
+        let rules = theory(&laws, false) + "\n:- history([on/1, off/1, flip/1, reset/0]). marked(1).";
         let (mut bounded, mut whole) = (Run::new(&format!(":- horizon(5). {rules}")), Run::new(&rules));
         let mut clock = 10;
         for (event, pause, delay) in steps {

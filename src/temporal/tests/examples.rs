@@ -61,7 +61,10 @@ fn intervals_and_deadlines_keep_the_spelling_of_their_events() {
 fn planned_events_count_only_while_planning() {
     assert_answers(
         "initiates(on, lit, _). terminates(off, lit, _). happens(on, 1). planned(off, 5).",
-        &[("planning(mvi(lit, I)), mvi(lit, J)", "I = [1,5], J = [1,inf]"), ("planning(not(holdsAt(lit, 6)))", "true")],
+        &[
+            ("planning(mvi(lit, I)), mvi(lit, J)", "I = [1,5], J = [1,inf]"),
+            ("planning(not(holdsAt(lit, 6)))", "true"),
+        ],
     );
 }
 
@@ -92,7 +95,10 @@ fn a_circle_within_one_instant_is_reported() {
     );
     assert_answers(
         "holdsAt(p, T) :- holdsAt(q, T). holdsAt(q, T) :- not(holdsAt(p, T)).",
-        &[("catch(holdsAt(p, 1), error(circularity_error(M), _), true)", "M = \"holdsAt(p,1) depends on itself within one instant\"")],
+        &[(
+            "catch(holdsAt(p, 1), error(circularity_error(M), _), true)",
+            "M = \"holdsAt(p,1) depends on itself within one instant\"",
+        )],
     );
 }
 
@@ -109,8 +115,14 @@ fn bad_input_is_an_error_that_spares_what_it_does_not_concern() {
             ("holdsAt(lit, soon)", "error: holdsAt/2: expected instant, found soon"),
             ("event(sequence(a, c), _)", "error: event/2: expected an instant or an interval, found noon"),
             ("event(any(0, a), _)", "error: event/2: expected a count above zero, found 0"),
-            ("event(sequnce(a, b), _)", "error: event/2: sequnce/2 is no operator of the event algebra; did you mean sequence(P1, ..., Pn)?"),
-            ("event(within(a), _)", "error: event/2: expected within(Span, Pattern), or an event of that name in square brackets, found within(a)"),
+            (
+                "event(sequnce(a, b), _)",
+                "error: event/2: sequnce/2 is no operator of the event algebra; did you mean sequence(P1, ..., Pn)?",
+            ),
+            (
+                "event(within(a), _)",
+                "error: event/2: expected within(Span, Pattern), or an event of that name in square brackets, found within(a)",
+            ),
             ("event([timeout(X)], T)", "X = db, T = [3,3]"),
         ],
     );
@@ -121,7 +133,10 @@ fn global_terminators_break_an_interval() {
     assert_answers(
         "occurs(a(1), 1). occurs(a(2), 2). occurs(a(3), 2). occurs(x(1), 3). occurs(y, 3). occurs(b, 4).
          terminates(x(K), [a(K), b], _). terminates(y, [a(K), b], [From, To]) :- K > 2, To - From > 1.",
-        &[("holdsInterval([a(K), b], T)", "K = 2, T = [2,4]"), ("holdsInterval([a(K), b], T, [x(K)]), K < 3", "K = 2, T = [2,4]")],
+        &[
+            ("holdsInterval([a(K), b], T)", "K = 2, T = [2,4]"),
+            ("holdsInterval([a(K), b], T, [x(K)]), K < 3", "K = 2, T = [2,4]"),
+        ],
     );
 }
 

@@ -13,7 +13,13 @@ use proptest::test_runner::{Config, RngSeed};
 use crate::{Document, Engine, Event, Notice, Options, Timestamp};
 
 fn seeded(cases: u32) -> Config {
-    Config { cases, rng_seed: RngSeed::Fixed(5), failure_persistence: None, max_shrink_iters: 300, ..Config::default() }
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(5),
+        failure_persistence: None,
+        max_shrink_iters: 300,
+        ..Config::default()
+    }
 }
 
 /// The distinct answers in what `Session::ask` gives, sorted.
@@ -37,7 +43,15 @@ impl Run {
             other => panic!("{other:?}"),
         });
         let mut engine = Engine::new(options);
-        engine.load(&Document::parse("kb.eca", format!("{rules}\nsay(What) :- now(Now), sendMessage(Now, What).")).unwrap()).unwrap();
+        engine
+            .load(
+                &Document::parse(
+                    "kb.eca",
+                    &format!("{rules}\nsay(What) :- now(Now), sendMessage(Now, What)."),
+                )
+                .unwrap(),
+            )
+            .unwrap();
         Self { engine, sent }
     }
 
