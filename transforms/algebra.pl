@@ -99,9 +99,9 @@ chosen_parts(timeout(First, Awaited, Span), timeout(Tree, Own, Awaited, Span), B
     chosen(First, Tree, Before, Used), once(append(Own, Before, Used)).
 chosen_parts(any(Count, Part), over(Start, End), Before, Used) :-
     must_be(positive_integer, Count),
-    bagof(Each, timed(matched(Part), Each), Found), sort(1, @=<, Found, Sorted),
+    bagof(Last-Match, First^timed(matched(Part), Last-First-Match), Found), sort(1, @=<, Found, Sorted),
     pairs_values(Sorted, Ordered), group(Ordered, Count, Group),
-    findall(over(From, To), member(found(From, To, _), Group), Trees), spans(and(Trees), Start, End),
+    Group = [found(Start, _, _)|_], last(Group, found(_, End, _)),
     findall(One, ( member(found(_, _, Own), Group), member(One, Own) ), All), sort(All, Set),
     foldl(unused, Set, Before, Used).
 

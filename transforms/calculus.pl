@@ -122,7 +122,7 @@ ended(Which, Happening, Fluent, Time) :-
 
 inertial(Fluent, Limit, Interval) :-
     world(Limit, World), World = world(Events, Intervals),
-    distinct(Fluent, member(Fluent-_, Intervals)),
+    findall(Fluent, member(Fluent-_, Intervals), Found), variants(Found, Fluents), member(Fluent, Fluents),
     (   \+ \+ ( member(Loose-_, Intervals), \+ ground(Loose), Loose = Fluent )
     ->  with_global(eca_world, World, sweep(Events, Limit, only(Fluent), Own)),
         member(Same-Interval, Own), Same =@= Fluent
@@ -187,7 +187,9 @@ valueAt(Quantity, Time, Value) :-
 
 value(Fluent, Start, Quantity, Time, Value) :-
     user:trajectory(Fluent, Start, Quantity, Time, Given),
-    ( compound(Given), catch(seconds(Given, Number), error(type_error(_, _), _), fail) -> Value = Number ; Value = Given ).
+    (   compound(Given), catch(seconds(Given, Number), error(type_error(_, _), _), fail) -> Value = Number
+    ;   Value = Given
+    ).
 
 same_value(Given, Found) :- ( number(Found), ground(Given) -> calculate(Given =:= Found) ; Given = Found ).
 

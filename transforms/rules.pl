@@ -63,8 +63,8 @@ rules(Rules) :-
 
 % A part is [] if it is blank, and otherwise [Goal].
 rule(Head, Body, rule(Kind, Trigger, reaction(Condition, Action, Post, Else))) :-
-    Head =.. [_|Args], term_singletons(Head-Body, Blanks), maplist(part(Blanks), Args, Given),
-    once(six_parts(Given, [T, E, C, A, P, El])),
+    Head =.. [_|Args], term_singletons(Head-Body, Blanks), maplist(part(Blanks), Args, Parts),
+    once(six_parts(Parts, [T, E0, C0, A, P, El])), mapsubterms(at_present(Blanks), E0-C0, E-C),
     maplist(part_goal(true), [T, E, C, A, P], [Time0, Event0, Condition0, Action, Post]), part_goal(fail, El, Else),
     ( nonvar(Time0), Time0 = neg(Negated) -> Time = (\+ Negated) ; Time = Time0 ),
     maplist(failing_attachment, [Event0, Condition0], [Event1, Condition]),
@@ -74,6 +74,12 @@ rule(Head, Body, rule(Kind, Trigger, reaction(Condition, Action, Post, Else))) :
     ;   Kind = time, Goal = (Time, Event)
     ),
     ( Body == true -> Trigger = Goal ; Trigger = (user:Body, Goal) ).
+
+% A time that nobody reads is no part of a solution, or each tick would give a new one.
+at_present(Blanks, Goal, eca:holds_now(Fluent)) :-
+    subsumes_term(holdsAt(_, _), Goal), Goal = holdsAt(Fluent, Time), part(Blanks, Time, Part), Part == [].
+
+holds_now(Fluent) :- holdsAt(Fluent, _).
 
 stands_alone(Pattern) :-
     compound(Pattern), functor(Pattern, Name, Arity), \+ own(Name/Arity), Name/Arity \== neg/1, operator(Pattern, _).

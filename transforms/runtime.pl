@@ -373,7 +373,8 @@ consume(What) :- forall(occurrence(What, Order), discard(Order)).
 consume(What, Which) :-
     must_be(oneof([first, last]), Which),
     findall(Seconds-Order,
-            ( occurrence(What, Order), stored(Order, _, occurs(_, Time), _), bounds(Time, _, End), on_line(End, Seconds) ),
+            ( occurrence(What, Order), stored(Order, _, occurs(_, Time), _),
+              bounds(Time, _, End), on_line(End, Seconds) ),
             Found),
     ( ( Which == first -> min_member(_-One, Found) ; max_member(_-One, Found) ) -> discard(One) ; true ).
 
