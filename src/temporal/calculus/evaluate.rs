@@ -95,6 +95,7 @@ pub(super) fn effects(
     } else {
         for clause in &clauses {
             let found = with_head(m, clause, occurrence, |m, fluent, body| {
+                m.cover(clause);
                 solutions(m, body, fluent, &mut outcome.initiated)
             });
             found.transpose().map_err(|fault| at_clause(fault, clause))?;
@@ -213,6 +214,7 @@ pub(super) fn derivations(
 ) -> Faulty<Outcome> {
     let mut outcome = Outcome::default();
     let Some([head, body]) = instance(m, rule, id, fact)? else { return Ok(outcome) };
+    m.cover(&rule.clause);
     let Some([event, time]) = m.heap.args_of(head, known::HAPPENS) else {
         let fluent = m.heap.args(head)[0];
         return solutions(m, body, fluent, &mut outcome.initiated).map(|()| outcome);
