@@ -189,3 +189,19 @@ fn notes_are_shown_as_written() {
         assert!(shown.contains(line) && !shown.contains('$'), "{goal}\n{shown}");
     }
 }
+
+#[test]
+fn a_fluent_is_explained_by_its_events() {
+    let rules =
+        "initiates(on(X), lit(X), _). terminates(off, lit(_), _). happens(on(a), 2). happens(off, 6).";
+    assert_eq!(
+        explain(rules, "holdsAt(F, 3)"),
+        "F = lit(a)\n  holdsAt(lit(a),3)  % initiated by on(a) at 2\n"
+    );
+    assert_eq!(
+        explain(rules, "holdsAt(lit(a), 7)"),
+        "false\n  holdsAt(lit(a),7)  % FAILS: terminated by off at 6\n"
+    );
+    assert!(explain(rules, "mvi(_, I)").ends_with("% initiated by on(a) at 2, terminated by off at 6\n"));
+    assert!(explain(rules, "not(holdsAt(lit(b), 7))").ends_with("% no event has initiated it by then\n"));
+}
