@@ -3,7 +3,7 @@
 use crate::solve::{Fault, Faulty, Machine};
 use crate::syntax::events::Event;
 use crate::temporal::horizon_start;
-use crate::term::{Cell, known};
+use crate::term::{Cell, Packed, Role, known};
 
 /// What became of an event.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,14 +38,15 @@ pub(crate) fn take_in(machine: &mut Machine, event: &Event) -> Faulty<Receipt> {
         let delivered = machine.heap.pack(delivered)?;
         machine.add_clause(delivered, None, Default::default(), false)?;
     }
-    let term = machine.heap.load_term(&event.term);
     if event.retract {
+        let term = machine.heap.load_term(&event.term);
         return Ok(if machine.withdraw_event(term, event.time)? {
             Receipt::Accepted
         } else {
             Receipt::NothingToRetract
         });
     }
-    let time = machine.put_time(event.time.unwrap_or(machine.clock));
-    machine.raise_event(term, time).map(|()| Receipt::Accepted)
+    let time = event.time.unwrap_or(machine.clock).to_term();
+    let occurrence = Packed::lower_compound(known::OCCURS, &[&event.term, &time], Role::Data);
+    machine.add_occurrence(occurrence).map(|()| Receipt::Accepted)
 }

@@ -34,7 +34,7 @@ use crate::react::{Activity, Policy, Reactor, fire};
 use crate::solve::{Budget, Machine};
 use crate::syntax::ReadError;
 use crate::syntax::events::Event;
-use crate::term::{Span, Term, Timestamp};
+use crate::term::{Block, Span, Term, Timestamp, known};
 
 /// A rule base and its events, on a virtual clock. The same calls always give the same outcome.
 ///
@@ -76,7 +76,12 @@ impl Shared {
         activity.problems.into_iter().for_each(|problem| self.notify(Notice::Problem(problem)));
         activity.firings.into_iter().for_each(|firing| self.notify(Notice::Firing(firing)));
         for message in messages {
-            if let Ok([to, content]) = <[_; 2]>::try_from(message.to_term().into_items()) {
+            if let Some(parts) = message.args_of(message.root(), known::COLON) {
+                // One tree keeps the names of the variables that the two parts share.
+                let [to, content] = match message.has_variables() {
+                    true => message.to_term().into_items().try_into().unwrap_or_default(),
+                    false => parts.map(|part| message.part_to_term(part)),
+                };
                 self.notify(Notice::Message(Message { to, content }));
             }
         }
@@ -201,6 +206,9 @@ impl Engine {
 
     /// Commits what no firing did, and returns the faults of the rules that it added.
     fn commit(&mut self) -> Vec<Diagnostic> {
+        if self.machine.workspace.pending() == 0 {
+            return Vec::new();
+        }
         let delta = self.machine.workspace.take_delta();
         self.shared.publish(Activity::default(), &delta.messages);
         if delta.changes.is_empty() {

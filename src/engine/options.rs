@@ -7,6 +7,7 @@ use std::time::Duration;
 use crate::attach::{Attachments, Permissions};
 use crate::diagnostic::Diagnostic;
 use crate::react::Firing;
+use crate::syntax::text::{Style, write_term};
 use crate::term::{Term, Timestamp};
 
 /// Something that happened in an engine.
@@ -35,7 +36,11 @@ pub struct Message {
 
 impl fmt::Display for Message {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} <- {}", self.to, self.content)
+        let mut line = String::with_capacity(64);
+        write_term(&mut line, &self.to, Style::Quoted);
+        line.push_str(" <- ");
+        write_term(&mut line, &self.content, Style::Quoted);
+        f.write_str(&line)
     }
 }
 

@@ -25,52 +25,70 @@ pub(crate) enum ClauseList {
 pub(crate) struct Chunks {
     /// Each chunk under a bound that is above all of the chunk before, and not above any of its own.
     by_bound: OrdMap<i64, Chunk>,
+    /// The last chunk and its bound. Most changes and searches are here, so it is not in the map.
+    last: (i64, Chunk),
     len: usize,
 }
 
 fn search(chunk: &[Clause], order: i64) -> Result<usize, usize> {
     match chunk.last() {
         Some(last) if last.order < order => Err(chunk.len()),
+        Some(last) if last.order == order => Ok(chunk.len() - 1),
+        Some(_) if chunk[0].order == order => Ok(0),
         _ => chunk.binary_search_by_key(&order, |clause| clause.order),
     }
 }
 
 impl Chunks {
-    fn insert(&mut self, clause: Clause) {
-        // Most clauses go last, and the last chunk is much the quickest to find.
-        let last = self.by_bound.get_max().map(|&(bound, _)| bound).filter(|&bound| bound <= clause.order);
-        let chunk = match last {
-            Some(bound) => self.by_bound.get_mut(&bound),
-            None => self.by_bound.get_prev_mut(&clause.order).map(|(_, chunk)| chunk),
-        };
-        let Some(chunk) = chunk else {
-            self.by_bound.insert(i64::MIN, Chunk::new(smallvec![clause]));
-            self.len += 1;
-            return;
-        };
-        let Err(at) = search(chunk, clause.order) else { return };
-        self.len += 1;
-        if at == CHUNK {
-            self.by_bound.insert(clause.order, Chunk::new(smallvec![clause]));
-            return;
-        }
-        let chunk = Chunk::make_mut(chunk);
-        chunk.insert(at, clause);
-        if chunk.len() > CHUNK {
-            let upper: SmallVec<[Clause; 2]> = chunk.drain(CHUNK / 2..).collect();
-            self.by_bound.insert(upper[0].order, Chunk::new(upper));
+    fn chunk_for(&mut self, order: i64) -> Option<(i64, &mut Chunk)> {
+        match &mut self.last {
+            (bound, last) if *bound <= order => Some((*bound, last)),
+            _ => self.by_bound.get_prev_mut(&order).map(|(&bound, chunk)| (bound, chunk)),
         }
     }
 
-    fn remove(&mut self, order: i64) {
-        let Some((&bound, chunk)) = self.by_bound.get_prev_mut(&order) else { return };
-        let Ok(at) = search(chunk, order) else { return };
-        self.len -= 1;
-        if chunk.len() == 1 {
-            self.by_bound.remove(&bound);
-        } else {
-            Chunk::make_mut(chunk).remove(at);
+    fn add_chunk(&mut self, bound: i64, clauses: SmallVec<[Clause; 2]>) {
+        let mut added = (bound, Chunk::new(clauses));
+        if bound > self.last.0 {
+            std::mem::swap(&mut added, &mut self.last);
         }
+        self.by_bound.insert(added.0, added.1);
+    }
+
+    fn insert(&mut self, clause: Clause) {
+        let Some((_, chunk)) = self.chunk_for(clause.order) else {
+            self.len += 1;
+            return self.add_chunk(i64::MIN, smallvec![clause]);
+        };
+        let Err(at) = search(chunk, clause.order) else { return };
+        if at == CHUNK {
+            let (bound, mut next) = (clause.order, SmallVec::with_capacity(CHUNK));
+            next.push(clause);
+            self.add_chunk(bound, next);
+        } else {
+            let chunk = Chunk::make_mut(chunk);
+            chunk.insert(at, clause);
+            if chunk.len() > CHUNK {
+                let upper: SmallVec<[Clause; 2]> = chunk.drain(CHUNK / 2..).collect();
+                self.add_chunk(upper[0].order, upper);
+            }
+        }
+        self.len += 1;
+    }
+
+    /// Another clause must stay.
+    fn remove(&mut self, order: i64) {
+        let Some((bound, chunk)) = self.chunk_for(order) else { return };
+        let Ok(at) = search(chunk, order) else { return };
+        if chunk.len() > 1 {
+            Chunk::make_mut(chunk).remove(at);
+        } else if bound != self.last.0 {
+            self.by_bound.remove(&bound);
+        } else if let Some(before) = self.by_bound.get_max().cloned() {
+            self.by_bound.remove(&before.0);
+            self.last = before;
+        }
+        self.len -= 1;
     }
 }
 
@@ -105,8 +123,7 @@ impl ClauseList {
             Self::Empty => return None,
             Self::One(clause) => std::slice::from_ref(clause),
             Self::Few(chunk) => chunk,
-            // Recent clauses are asked for most, and the last chunk is much the quickest to find.
-            Self::Many(chunks) => match chunks.by_bound.get_max()? {
+            Self::Many(chunks) => match &chunks.last {
                 (bound, last) if *bound <= order => last,
                 _ => chunks.by_bound.get_prev(&order)?.1,
             },
@@ -131,7 +148,8 @@ impl ClauseList {
             }
             Self::Few(chunk) => {
                 let mut chunks = Chunks {
-                    by_bound: OrdMap::unit(i64::MIN, std::mem::replace(chunk, Chunk::new(SmallVec::new()))),
+                    by_bound: OrdMap::new(),
+                    last: (i64::MIN, std::mem::replace(chunk, Chunk::new(SmallVec::new()))),
                     len: CHUNK,
                 };
                 chunks.insert(clause);
@@ -161,7 +179,9 @@ impl ClauseList {
             Self::Empty => (&[], None),
             Self::One(clause) => (std::slice::from_ref(clause), None),
             Self::Few(chunk) => (chunk, None),
-            Self::Many(chunks) => (&[], Some(chunks.by_bound.values().flat_map(|chunk| chunk.iter()))),
+            Self::Many(chunks) => {
+                (&[], Some(chunks.by_bound.values().chain([&chunks.last.1]).flat_map(|chunk| chunk.iter())))
+            }
         };
         few.iter().chain(many.into_iter().flatten())
     }
@@ -205,7 +225,11 @@ impl Place {
 
     fn next_chunk(&mut self) {
         if let Some((chunks, unvisited)) = &mut self.rest
-            && let Some((bound, chunk)) = chunks.by_bound.get_next(unvisited)
+            && let Some((bound, chunk)) =
+                chunks
+                    .by_bound
+                    .get_next(unvisited)
+                    .or(Some((&chunks.last.0, &chunks.last.1)).filter(|last| *last.0 >= *unvisited))
         {
             (self.run, self.at) = (ClauseList::Few(Chunk::clone(chunk)), 0);
             *unvisited = bound + 1;

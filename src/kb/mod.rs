@@ -27,7 +27,7 @@ pub(crate) use patterns::{Pattern, Patterns};
 pub(crate) use predicate::Predicate;
 pub(crate) use shape::Shape;
 pub(crate) use shared::{Head, Snapshot};
-pub(crate) use timeline::{Occurrences, Timeline, occurrence_time};
+pub(crate) use timeline::{Occurrences, Place, Timeline, occurrence_time};
 pub(crate) use workspace::{Change, Delta, Message, Savepoint, Trace, Workspace};
 
 use crate::term::{Block, Cell, Functor, known};

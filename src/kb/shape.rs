@@ -42,6 +42,17 @@ fn hash_whole(block: &[Cell], cell: Cell, mut hash: u64) -> Option<u64> {
     if matches!(cell.tag(), tag::INT | tag::TEXT) {
         return Some(mix(hash, cell));
     }
+    // Most terms are flat, and need no stack.
+    if cell.tag() == tag::STRUCT && !cell.is_open_in(block) && block.args(cell).len() < HASHED_CELLS {
+        let mut args = block.args(cell).iter().map(|&arg| block.resolve(arg));
+        match args.try_fold(mix(hash, block.principal(cell)), |hash, arg| {
+            if arg.is_pointer() { Err(arg) } else { Ok(mix(hash, arg)) }
+        }) {
+            Ok(hash) => return Some(hash),
+            Err(arg) if arg.is_var() => return None,
+            Err(_) => {}
+        }
+    }
     let mut pending: SmallVec<[Cell; 16]> = smallvec::smallvec![cell];
     for _ in 0..HASHED_CELLS {
         let Some(cell) = pending.pop().map(|cell| block.resolve(cell)) else { break };

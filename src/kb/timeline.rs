@@ -1,6 +1,6 @@
 //! Facts `p(Event, Time)` by what a pattern binds in the event, and then in the order of time.
 
-use std::ops::Bound::{Excluded, Included, Unbounded};
+use std::ops::Bound::{Excluded, Unbounded};
 use std::sync::Arc;
 
 use imbl::OrdMap;
@@ -10,7 +10,7 @@ use super::shape::{Key, Shape};
 use super::{Clause, ClauseList, Map, StoredClause};
 use crate::term::{Block, Cell, Timestamp, known};
 
-const FEW: usize = 32;
+const FEW: usize = 128;
 
 /// The end of an occurrence in microseconds, and its order.
 pub(crate) type Place = (i64, i64);
@@ -32,13 +32,18 @@ pub(crate) fn occurrence_time(fact: &StoredClause) -> Option<[Timestamp; 2]> {
 pub(crate) enum Timeline {
     #[default]
     Empty,
-    One(i64, Clause),
-    Few(triomphe::Arc<SmallVec<[(i64, Clause); 3]>>),
+    One(Place, Clause),
+    Few(triomphe::Arc<SmallVec<[(Place, Clause); 2]>>),
     Many(Arc<OrdMap<Place, Clause>>),
 }
 
-fn place((end, clause): &(i64, Clause)) -> Place {
-    (*end, clause.order)
+/// How many of `few` are before `place`. It is most often all, or nearly.
+fn before(few: &[(Place, Clause)], place: Place) -> usize {
+    match few {
+        [.., last] if last.0 < place => few.len(),
+        [.., earlier, _] if earlier.0 < place => few.len() - 1,
+        _ => few.partition_point(|it| it.0 < place),
+    }
 }
 
 impl Timeline {
@@ -52,30 +57,30 @@ impl Timeline {
     }
 
     pub(crate) fn insert(&mut self, end: i64, clause: Clause) {
+        let place = (end, clause.order);
         match self {
-            Self::Empty => *self = Self::One(end, clause),
+            Self::Empty => *self = Self::One(place, clause),
             Self::One(first, only) => {
-                let mut both: SmallVec<_> = [(*first, Arc::clone(only)), (end, clause)].into_iter().collect();
-                both.sort_by_key(place);
+                let mut both = SmallVec::from([(*first, Arc::clone(only)), (place, clause)]);
+                both.sort_by_key(|it| it.0);
                 *self = Self::Few(triomphe::Arc::new(both));
             }
             Self::Few(few) if few.len() < FEW => {
-                let at = few.partition_point(|it| place(it) < (end, clause.order));
-                triomphe::Arc::make_mut(few).insert(at, (end, clause));
+                let at = before(few, place);
+                triomphe::Arc::make_mut(few).insert(at, (place, clause));
             }
             Self::Few(few) => {
-                let all = few.iter().cloned().chain([(end, clause)]);
-                *self = Self::Many(Arc::new(all.map(|it| (place(&it), it.1)).collect()));
+                *self = Self::Many(Arc::new(few.iter().cloned().chain([(place, clause)]).collect()))
             }
-            Self::Many(many) => drop(Arc::make_mut(many).insert((end, clause.order), clause)),
+            Self::Many(many) => drop(Arc::make_mut(many).insert(place, clause)),
         }
     }
 
     /// The occurrence must be there.
-    fn remove(&mut self, at: Place) {
+    fn remove(&mut self, place: Place) {
         match self {
-            Self::Few(few) if few.len() > 1 => triomphe::Arc::make_mut(few).retain(|it| place(it) != at),
-            Self::Many(many) if many.len() > 1 => drop(Arc::make_mut(many).remove(&at)),
+            Self::Few(few) if few.len() > 1 => triomphe::Arc::make_mut(few).retain(|it| it.0 != place),
+            Self::Many(many) if many.len() > 1 => drop(Arc::make_mut(many).remove(&place)),
             _ => *self = Self::Empty,
         }
     }
@@ -84,10 +89,8 @@ impl Timeline {
     pub(crate) fn first_from(&self, from: Place) -> Option<(Place, &Clause)> {
         match self {
             Self::Empty => None,
-            Self::One(end, only) => Some(((*end, only.order), only)).filter(|it| it.0 >= from),
-            Self::Few(few) => {
-                few.get(few.partition_point(|it| place(it) < from)).map(|it| (place(it), &it.1))
-            }
+            Self::One(place, only) => Some((*place, only)).filter(|it| it.0 >= from),
+            Self::Few(few) => few.get(before(few, from)).map(|it| (it.0, &it.1)),
             Self::Many(many) => many.get_next(&from).map(|(&at, clause)| (at, clause)),
         }
     }
@@ -96,9 +99,9 @@ impl Timeline {
     pub(crate) fn last_to(&self, to: Place) -> Option<(Place, &Clause)> {
         match self {
             Self::Empty => None,
-            Self::One(end, only) => Some(((*end, only.order), only)).filter(|it| it.0 <= to),
+            Self::One(place, only) => Some((*place, only)).filter(|it| it.0 <= to),
             Self::Few(few) => {
-                few[..few.partition_point(|it| place(it) <= to)].last().map(|it| (place(it), &it.1))
+                few[..before(few, (to.0, to.1.saturating_add(1)))].last().map(|it| (it.0, &it.1))
             }
             Self::Many(many) => many.get_prev(&to).map(|(&at, clause)| (at, clause)),
         }
@@ -110,7 +113,7 @@ impl Timeline {
             Self::Many(many) if many.get_max().is_some_and(|last| last.0 > to) => {
                 many.len() - many.range((Excluded(to), Unbounded)).count()
             }
-            Self::Few(few) => few.partition_point(|it| place(it) <= to),
+            Self::Few(few) => few.partition_point(|it| it.0 <= to),
             _ => self.last_to(to).map_or(0, |_| self.len()),
         }
     }
@@ -120,9 +123,7 @@ impl Timeline {
             Self::Empty => Vec::new(),
             Self::One(_, only) => vec![Arc::clone(only)],
             Self::Few(few) => few.iter().map(|it| Arc::clone(&it.1)).collect(),
-            Self::Many(many) => {
-                many.range((Included((i64::MIN, i64::MIN)), Unbounded)).map(|it| Arc::clone(it.1)).collect()
-            }
+            Self::Many(many) => many.values().cloned().collect(),
         }
     }
 }
@@ -157,7 +158,10 @@ impl TimeIndex {
                 self.longest = self.longest.max(end.micros().saturating_sub(start.micros()));
                 match self.by_key.get_mut(&key) {
                     Some(timeline) => timeline.insert(end.micros(), Arc::clone(clause)),
-                    None => drop(self.by_key.insert(key, Timeline::One(end.micros(), Arc::clone(clause)))),
+                    None => drop(
+                        self.by_key
+                            .insert(key, Timeline::One((end.micros(), clause.order), Arc::clone(clause))),
+                    ),
                 }
             }
             _ => self.irregular.insert(Arc::clone(clause)),

@@ -35,13 +35,17 @@ pub(crate) struct Job {
     /// `None` if no firing caused this one.
     pub(super) chain: Option<Arc<Chain>>,
     pub(super) seen_through: i64,
+    /// No earlier job of the rule saw a clause with a greater order.
+    pub(super) looked_through: i64,
+    /// When the rule last looked at the fluents.
+    pub(super) look: Option<crate::temporal::Look>,
     /// The timers before this instant have rung.
     pub(super) unrung: Timestamp,
 }
 
 impl Job {
     pub(super) fn new(rule: Arc<Rule>, wake: Wake, time: Timestamp, chain: Option<Arc<Chain>>) -> Self {
-        Self { rule, wake, time, chain, seen_through: 0, unrung: time }
+        Self { rule, wake, time, chain, seen_through: 0, looked_through: i64::MAX, look: None, unrung: time }
     }
 
     /// The clock for the job, if the wall clock shows `now`. A timer runs as at its instant.

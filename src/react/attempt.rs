@@ -30,6 +30,7 @@ pub(crate) struct Activity {
     pub problems: Vec<Diagnostic>,
     /// The order of the last occurrence that a direct rule has been offered.
     pub(super) seen_through: i64,
+    pub(super) look: Option<crate::temporal::Look>,
     pub(super) alarms: Vec<Alarm>,
 }
 

@@ -9,9 +9,10 @@ use super::agenda::{Job, Wake};
 use super::attempt::{Activity, Attempts, Policy, Responder};
 use super::memory::{self, Match};
 use super::rule::{Parts, Trigger, Watched};
-use crate::kb::{Change, Clause, Savepoint};
-use crate::solve::{Faulty, Machine, OCCURS, Reach, UNSTORED};
-use crate::term::{Block, Cell, known};
+use crate::kb::{Change, Clause, Savepoint, StoredClause};
+use crate::solve::{Faulty, HOLDS_NOW, Machine, OCCURS, Reach, UNSTORED};
+use crate::temporal::{changed_since, each_match};
+use crate::term::{Block, Cell, Packed, known};
 
 /// Past this many changes, proving the whole trigger once is cheaper than an instance for each.
 const MAX_CHANGES: usize = 512;
@@ -21,12 +22,14 @@ type Pass<'a> = Option<(Reach, &'a Clause)>;
 
 /// Runs a job on the machine's workspace, for the caller to commit. Faults are undone and reported, never returned.
 pub(crate) fn fire(machine: &mut Machine, job: &Job, policy: Policy) -> Activity {
-    let activity = Activity { seen_through: job.seen_through, ..Activity::default() };
+    let activity = Activity { seen_through: job.seen_through, look: job.look, ..Activity::default() };
     let mut this = Responder { rule: &job.rule, policy, activity };
     machine.reset();
     machine.timing.is_instant_open = machine.clock >= job.unrung && !job.is_timer();
     machine.timing.ringing = matches!(job.wake, Wake::Alarm(_)).then_some(job.time);
     let mut settled = machine.workspace.savepoint();
+    let followed = this.follow_fluents(machine, job);
+    let wake = followed.as_ref().unwrap_or(&job.wake);
     let (part, outcome) = match &job.rule.trigger {
         _ if matches!(job.wake, Wake::Retire) => {
             ("removal", memory::forget(machine, job.rule.clause.order, None))
@@ -38,14 +41,17 @@ pub(crate) fn fire(machine: &mut Machine, job: &Job, policy: Policy) -> Activity
         Trigger::Time(_) | Trigger::Tick { .. } => {
             ("time or event part", this.on_time(machine, &mut settled))
         }
-        Trigger::Event(watched) => ("event part", this.on_events(machine, watched, &job.wake, &mut settled)),
+        Trigger::Event(watched) => {
+            ("event part", this.on_events(machine, watched, wake, job.looked_through, &mut settled))
+        }
         Trigger::Condition(watched) => {
-            ("condition", this.on_conditions(machine, watched, &job.wake, &mut settled))
+            ("condition", this.on_conditions(machine, watched, wake, &mut settled))
         }
     };
     (machine.focus, machine.tracks_use) = (None, false);
     if let Err(fault) = outcome {
         machine.undo(settled);
+        this.activity.look = None;
         this.report(part, &fault);
     }
     this.activity.alarms = std::mem::take(&mut machine.timing.alarms);
@@ -94,6 +100,25 @@ struct Instance {
 impl Responder<'_> {
     fn order(&self) -> i64 {
         self.rule.clause.order
+    }
+
+    /// For a tick, the fluents that have changed since the last one, if those are all that it can bring.
+    fn follow_fluents(&mut self, machine: &mut Machine, job: &Job) -> Option<Wake> {
+        self.rule.watched().filter(|watched| watched.impact.follows_only_fluents())?;
+        if !job.is_timer() {
+            self.activity.look = self.activity.look.filter(|_| !matches!(job.wake, Wake::Everything));
+            return None;
+        }
+        self.restart_timeout(machine);
+        let (look, changed) = changed_since(machine, self.activity.look.take()).ok()?;
+        self.activity.look = Some(look);
+        let as_fact = |fluent: Arc<Packed>| {
+            let fluent = machine.heap.load(&fluent);
+            let fact = machine.heap.new_compound(HOLDS_NOW.name, &[fluent]);
+            let fact = StoredClause::new(machine.heap.pack(fact).ok()?, None, Default::default()).ok()?;
+            Some(Change::new(Arc::new(fact), true))
+        };
+        changed?.into_iter().map(as_fact).collect::<Option<_>>().map(Wake::Changes)
     }
 
     /// Calls `respond` on each solution of `goal`. The search has one timeout, which responses do not use.
@@ -156,6 +181,7 @@ impl Responder<'_> {
         machine: &mut Machine,
         watched: &Watched,
         wake: &Wake,
+        mut unseen_from: i64,
         settled: &mut Savepoint,
     ) -> Faulty<()> {
         let seen_through = self.activity.seen_through;
@@ -170,34 +196,81 @@ impl Responder<'_> {
         }
         // A commit on a stale snapshot renumbers its clauses, which would make a remembered match look new.
         let numbered_through = machine.workspace.kb().last_order();
+        let mut on_match = |this: &mut Self,
+                            machine: &mut Machine,
+                            instance: &mut Instance,
+                            is_offered: bool,
+                            settled: &mut Savepoint| {
+            let is_single = machine.used.len() == 1;
+            let mut is_new = !(is_single && machine.used[0].abs() <= seen_through);
+            if is_new && !(watched.is_direct && is_single && is_offered) {
+                let newest =
+                    machine.used.iter().map(|order| order.abs()).filter(|&order| order < UNSTORED).max();
+                if newest > Some(numbered_through) {
+                    machine.workspace.note_read_of_everything();
+                }
+                // No earlier job saw this occurrence, so the first match to use it cannot have fired.
+                let is_unseen = newest > Some(unseen_from);
+                unseen_from = unseen_from.max(newest.unwrap_or(0));
+                is_new =
+                    this.is_new(machine, instance, *settled, !(watched.is_direct && is_single), is_unseen)?;
+            }
+            if is_new {
+                this.respond(machine, instance.parts)
+            } else {
+                machine.undo(*settled)
+            }
+            *settled = machine.workspace.savepoint();
+            Ok(())
+        };
+        let (Wake::Changes(changes) | Wake::Alarm(changes)) = wake else {
+            return self.prove_passes(machine, watched, wake, settled, on_match);
+        };
+        let Some(pattern) =
+            watched.pattern.as_ref().filter(|_| changes.iter().all(|it| it.clause.functor == OCCURS))
+        else {
+            return self.prove_passes(machine, watched, wake, settled, on_match);
+        };
+        machine.heap.clear();
+        let parts = self.rule.load(&mut machine.heap);
+        let variables = machine.heap.variables(parts.event);
+        let values = machine.heap.new_list(&variables);
+        let mut instance = Instance { parts, values, unconfirmed: FxHashMap::default(), focus: None };
+        let interval = machine.heap.args(parts.event)[1];
+        *settled = machine.workspace.savepoint();
+        for change in changes.iter().filter(|change| !change.has_expired) {
+            self.restart_timeout(machine);
+            (machine.focus, machine.tracks_use) = (Some(Arc::clone(&change.clause)), true);
+            let matched = each_match(machine, pattern, interval, |machine| {
+                (machine.focus, machine.tracks_use) = (None, false);
+                let outcome = on_match(self, machine, &mut instance, true, settled);
+                machine.tracks_use = true;
+                outcome
+            });
+            matched.map_err(|mut fault| {
+                fault.complete(None);
+                fault
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Proves the event part for each pass. `on_match` is told whether the pass is for one change.
+    fn prove_passes(
+        &mut self,
+        machine: &mut Machine,
+        watched: &Watched,
+        wake: &Wake,
+        settled: &mut Savepoint,
+        mut on_match: impl FnMut(&mut Self, &mut Machine, &mut Instance, bool, &mut Savepoint) -> Faulty<()>,
+    ) -> Faulty<()> {
         for pass in passes(machine, watched, wake, false) {
             machine.scoped(|machine| {
                 let Some(mut instance) = self.instance(machine, watched, pass)? else { return Ok(()) };
-                let Instance { parts, values, .. } = instance;
                 *settled = machine.workspace.savepoint();
                 (machine.focus, machine.tracks_use) = (instance.focus.take(), true);
-                self.each_solution(machine, parts.event, |this, machine| {
-                    let is_single = machine.used.len() == 1;
-                    let mut is_new = !(is_single && machine.used[0].abs() <= seen_through);
-                    if is_new && !(watched.is_direct && is_single && pass.is_some()) {
-                        if machine
-                            .used
-                            .iter()
-                            .any(|order| (numbered_through + 1..UNSTORED).contains(&order.abs()))
-                        {
-                            machine.workspace.note_read_of_everything();
-                        }
-                        let remembers = !(watched.is_direct && is_single);
-                        is_new =
-                            this.is_new(machine, values, &mut instance.unconfirmed, *settled, remembers)?;
-                    }
-                    if is_new {
-                        this.respond(machine, parts)
-                    } else {
-                        machine.undo(*settled)
-                    }
-                    *settled = machine.workspace.savepoint();
-                    Ok(())
+                self.each_solution(machine, instance.parts.event, |this, machine| {
+                    on_match(this, machine, &mut instance, pass.is_some(), settled)
                 })?;
                 instance.unconfirmed.into_values().for_each(|memory| _ = machine.remove_clause(memory));
                 Faulty::Ok(())
@@ -210,19 +283,19 @@ impl Responder<'_> {
     fn is_new(
         &self,
         machine: &mut Machine,
-        values: Cell,
-        unconfirmed: &mut FxHashMap<Match, Clause>,
+        Instance { values, unconfirmed, .. }: &mut Instance,
         since: Savepoint,
         remembers: bool,
+        is_unseen: bool,
     ) -> Faulty<bool> {
-        let used = machine.used.clone();
+        let used = smallvec::SmallVec::<[i64; 8]>::from_slice(&machine.used);
         // A proof that takes away what it found, as `consume` and `retract` do, cannot be repeated.
         let is_spent = machine
             .workspace
             .changes_since(since)
             .any(|change| !change.added && (used.is_empty() || used.contains(&change.clause.order)));
-        let found = Match::new(machine, self.order(), values, &used)?;
-        if (!is_spent || !used.is_empty()) && found.has_fired(machine)? {
+        let found = Match::new(machine, self.order(), *values, &used)?;
+        if !is_unseen && (!is_spent || !used.is_empty()) && found.has_fired(machine)? {
             unconfirmed.remove(&found);
             return Ok(false);
         }

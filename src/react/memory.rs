@@ -24,8 +24,9 @@ impl Match {
     pub(super) fn new(machine: &mut Machine, rule: i64, values: Cell, occurrences: &[i64]) -> Faulty<Self> {
         let anchor =
             Cell::int(occurrences.iter().copied().filter(|&order| order < UNSTORED).min().unwrap_or(0));
-        let occurrences =
-            machine.heap.new_list(&occurrences.iter().copied().map(Cell::int).collect::<Vec<_>>());
+        let occurrences = occurrences.iter().rev().fold(Cell::NIL, |rest, &order| {
+            machine.heap.new_compound(known::CONS, &[Cell::int(order), rest])
+        });
         let fact = fact(machine, rule, [anchor, values, occurrences].map(Some));
         Ok(Self(machine.heap.pack(fact)?))
     }

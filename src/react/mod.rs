@@ -14,6 +14,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 pub(crate) use agenda::Job;
 use agenda::{Chain, Verdict, Wake};
@@ -33,6 +34,8 @@ use crate::term::{Heap, Span, Timestamp};
 struct Slot {
     rule: Arc<Rule>,
     seen_through: i64,
+    looked_through: i64,
+    look: Option<crate::temporal::Look>,
     due: Option<Timestamp>,
     is_running: bool,
     awaits_timer: bool,
@@ -100,6 +103,7 @@ impl Reactor {
     ) -> Vec<Diagnostic> {
         if let Some(slot) = self.slots.get_mut(&job.rule.clause.order) {
             (slot.seen_through, slot.is_running) = (activity.seen_through, false);
+            (slot.looked_through, slot.look) = (kb.last_order(), activity.look);
         }
         for (time, occurrence) in activity.alarms.iter().filter(|_| job.rule.watched().is_some()) {
             let key = (*time, job.rule.clause.order, occurrence.as_ref().map_or(0, |it| it.order));
@@ -141,8 +145,11 @@ impl Reactor {
         now: Timestamp,
         chain: impl FnOnce() -> Option<Arc<Chain>>,
     ) -> Vec<Diagnostic> {
+        if changes.iter().all(|change| change.clause.functor == memory::FIRED) {
+            return Vec::new();
+        }
         let mut woken = self.concerned(changes);
-        let mut jobs: Vec<(Arc<Rule>, Wake)> = Vec::new();
+        let mut jobs = SmallVec::<[(Arc<Rule>, Wake); 2]>::new();
         let mut problems = Vec::new();
         let mut added: Vec<Clause> = Vec::new();
         for Change { clause, added: is_added, .. } in
@@ -175,8 +182,7 @@ impl Reactor {
                 Ok(rule) => {
                     jobs.extend(self.install(Arc::new(rule), now).map(|rule| (rule, Wake::Everything)))
                 }
-                Err(error) => problems
-                    .push(report::about_rule("bad-schedule", clause, error.message).with_help(error.help)),
+                Err(problem) => problems.push(problem),
             }
         }
         if !jobs.is_empty() {
@@ -190,12 +196,13 @@ impl Reactor {
     }
 
     /// Each change with each rule that it may concern.
-    fn concerned<'a>(&self, changes: &'a [Change]) -> Vec<(i64, &'a Change)> {
-        let (mut woken, mut orders) = (Vec::new(), smallvec::SmallVec::<[i64; 8]>::new());
+    fn concerned<'a>(&self, changes: &'a [Change]) -> SmallVec<[(i64, &'a Change); 4]> {
+        let (mut woken, mut orders) = (SmallVec::new(), SmallVec::<[i64; 8]>::new());
         for change in changes.iter().filter(|change| change.clause.functor != memory::FIRED) {
-            orders.extend(self.opaque.iter().copied());
-            self.subscribers
-                .matching(&change.clause, |subscribers| orders.extend(subscribers.iter().copied()));
+            self.opaque.iter().for_each(|&order| orders.push(order));
+            self.subscribers.matching(&change.clause, |subscribers| {
+                subscribers.iter().for_each(|&order| orders.push(order))
+            });
             orders.sort_unstable();
             orders.dedup();
             let is_consumption =
@@ -227,6 +234,8 @@ impl Reactor {
         let fresh = Slot {
             rule: Arc::clone(&rule),
             seen_through: 0,
+            looked_through: i64::MAX,
+            look: None,
             due: None,
             is_running: false,
             awaits_timer: false,
@@ -336,7 +345,7 @@ impl Reactor {
             if let Verdict::Run = verdict {
                 (job.rule, job.seen_through, slot.is_running) =
                     (Arc::clone(&slot.rule), slot.seen_through, true);
-                job.unrung = self.unrung;
+                (job.unrung, job.looked_through, job.look) = (self.unrung, slot.looked_through, slot.look);
                 return Some(Ok(job));
             }
             self.release_backlog(order);

@@ -1,7 +1,9 @@
 //! An `eca` clause as a rule: its six parts, and what makes it run.
 
+use super::report::about_rule;
+use crate::diagnostic::Diagnostic;
 use crate::kb::{Clause, Kb};
-use crate::solve::{Impact, OCCURS, brief, operator_of};
+use crate::solve::{EventPattern, Impact, OCCURS, brief, operator_of};
 use crate::term::{Block, Cell, Functor, Heap, Packed, Schedule, ScheduleError, Span, known, with_stack};
 
 pub(crate) struct Rule {
@@ -27,6 +29,9 @@ pub(crate) struct Watched {
     /// The goal is one `occurs/2` and then only built-ins. Each occurrence is offered once, so none is remembered.
     pub is_direct: bool,
     pub ignores_expiry: bool,
+    /// If the event part is one call of `event/2` over stored occurrences: its pattern, over the rule's parts as
+    /// they lie on an empty heap.
+    pub pattern: Option<EventPattern>,
 }
 
 /// A rule's parts on a heap. A blank part is `true`, and a blank else part `fail`.
@@ -50,7 +55,9 @@ impl Rule {
     }
 
     /// `kb` tells what the parts call. `heap` is scratch space.
-    pub(super) fn new(clause: &Clause, kb: &Kb, heap: &mut Heap) -> Result<Self, ScheduleError> {
+    pub(super) fn new(clause: &Clause, kb: &Kb, heap: &mut Heap) -> Result<Self, Diagnostic> {
+        let refused =
+            |code, ScheduleError { message, help }| about_rule(code, clause, message).with_help(help);
         heap.clear();
         let root = heap.load_block(clause.term.cells());
         let given = without_blanks(heap, clause.head_in(heap, root));
@@ -73,6 +80,9 @@ impl Rule {
         }
         event = event.map(|goal| as_trigger(heap, kb, goal, true));
         condition = condition.map(|goal| as_trigger(heap, kb, goal, false));
+        if let Some(fault) = event.and_then(|goal| pattern_fault(heap, kb, goal)) {
+            return Err(about_rule("bad-pattern", clause, fault));
+        }
         // A body says for which bindings the rule exists, so it goes before the part that triggers the rule.
         if clause.is_rule {
             let body = clause.body_in(heap, root);
@@ -81,9 +91,11 @@ impl Rule {
                 None => time = Some(body),
             }
         }
-        let trigger = match (time, event, condition) {
+        let mut trigger = match (time, event, condition) {
             (Some(time), ..) => match leading_schedule(heap, kb, time) {
-                Some(schedule) => Trigger::Time(Box::new(schedule?)),
+                Some(schedule) => {
+                    Trigger::Time(Box::new(schedule.map_err(|error| refused("bad-schedule", error))?))
+                }
                 None => Trigger::Tick { has_time_part: true },
             },
             (None, Some(event), _) => Trigger::Event(watch(heap, kb, event, true)),
@@ -95,9 +107,17 @@ impl Rule {
         let [t, e, c, a, p] =
             [time, event, condition, action, postcondition].map(|part| part.unwrap_or(Cell::TRUE));
         let parts = heap.new_compound(known::ECA, &[t, e, c, a, p, otherwise.unwrap_or(NO_ELSE), cut]);
-        let too_large =
-            |_| ScheduleError { message: "the rule is too large".into(), help: "split it".into() };
-        Ok(Self { clause: Clause::clone(clause), parts: heap.pack(parts).map_err(too_large)?, trigger })
+        let too_large = |_| about_rule("limit", clause, "the rule is too large").with_help("split it");
+        let parts = heap.pack(parts).map_err(too_large)?;
+        if let Trigger::Event(watched) = &mut trigger {
+            heap.clear();
+            let root = heap.load_block(parts.cells());
+            let call = heap
+                .args_of::<2>(heap.args(root)[1], known::EVENT)
+                .filter(|_| watched.impact.is_one_pattern());
+            watched.pattern = call.and_then(|[pattern, _]| EventPattern::read(heap, pattern).ok());
+        }
+        Ok(Self { clause: Clause::clone(clause), parts, trigger })
     }
 
     pub(super) fn load(&self, heap: &mut Heap) -> Parts {
@@ -138,7 +158,7 @@ pub(crate) fn name(clause: &Clause) -> String {
 
 /// The arguments of `head`, with `None` for each that is a variable which occurs nowhere else.
 fn without_blanks(heap: &Heap, head: Cell) -> smallvec::SmallVec<[Option<Cell>; 6]> {
-    heap.args(head).iter().map(|&arg| Some(arg).filter(|&arg| !is_lone(heap, arg))).collect()
+    heap.args(head).iter().map(|&arg| Some(arg).filter(|&arg| !heap.is_lone(arg))).collect()
 }
 
 /// `goal` with `event/2` around a pattern that stands alone, and with `holdsAt(F, _)` leaving its time unbound, so
@@ -150,8 +170,18 @@ fn as_trigger(heap: &mut Heap, kb: &Kb, goal: Cell, is_event: bool) -> Cell {
             let parts = with_stack(|| [a, b].map(|part| as_trigger(heap, kb, part, is_event)));
             if parts == [a, b] { goal } else { heap.new_compound(functor.name, &parts) }
         }
-        (known::HOLDS_AT, &[fluent, time]) if is_lone(heap, time) => {
+        (known::HOLDS_AT, &[fluent, time]) if heap.is_lone(time) => {
             heap.new_compound(known::HOLDS_NOW, &[fluent])
+        }
+        (known::NOT | known::NOT_PROVABLE, &[inner]) => {
+            match with_stack(|| as_trigger(heap, kb, inner, is_event)) {
+                same if same == inner => goal,
+                inner => heap.new_compound(functor.name, &[inner]),
+            }
+        }
+        (known::CONS, &[_, Cell::NIL]) if is_event => {
+            let interval = heap.new_var();
+            heap.new_compound(known::EVENT, &[goal, interval])
         }
         (known::NEG, [_]) => goal,
         _ if is_event
@@ -165,9 +195,17 @@ fn as_trigger(heap: &mut Heap, kb: &Kb, goal: Cell, is_event: bool) -> Cell {
     }
 }
 
-/// Whether `cell` is a variable that occurs once. The heap holds one clause, so each occurrence is one cell.
-fn is_lone(heap: &Heap, cell: Cell) -> bool {
-    cell.is_var() && heap.cells.iter().filter(|&&other| other == cell).count() == 1
+/// What is wrong with a pattern in the event part `goal`, such that it can never match.
+fn pattern_fault(heap: &mut Heap, kb: &Kb, goal: Cell) -> Option<String> {
+    let (functor, args) = heap.parts(goal).filter(|(functor, _)| kb.predicate(*functor).is_none())?;
+    match (functor.name, args) {
+        (known::COMMA | known::OR, &[a, b]) => {
+            with_stack(|| [a, b].into_iter().find_map(|it| pattern_fault(heap, kb, it)))
+        }
+        (known::EVENT, &[pattern, _]) => EventPattern::read(heap, pattern)
+            .map_or_else(|fault| Some(fault.to_string()), |it| it.fault(heap)),
+        _ => None,
+    }
 }
 
 fn first_goal(heap: &Heap, mut goal: Cell) -> Cell {
@@ -196,7 +234,7 @@ fn watch(heap: &mut Heap, kb: &Kb, goal: Cell, is_event: bool) -> Box<Watched> {
         && heap.args_of::<2>(first_goal(heap, goal), known::OCCURS).is_some()
         && impact.stored_calls().eq([OCCURS])
         && !(impact.is_volatile() || impact.is_opaque || crate::solve::cuts(heap, goal));
-    Box::new(Watched { ignores_expiry: impact.ignores_expiry(), impact, is_direct })
+    Box::new(Watched { ignores_expiry: impact.ignores_expiry(), pattern: None, impact, is_direct })
 }
 
 /// `goal` with each of its own cuts followed by `flag = true`.

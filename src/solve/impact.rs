@@ -11,7 +11,7 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::declared::{EQUATION, SAME, crosses_arities};
-use super::{EventPattern, LENIENT, OCCURS, TERMINATES, cuts, library};
+use super::{EventPattern, HOLDS_NOW, LENIENT, OCCURS, TERMINATES, cuts, library};
 use crate::kb::{Change, Kb, NEG, OVERRIDES, Pattern, StoredClause};
 use crate::term::{Block, Cell, Functor, Heap, Packed, known, with_stack};
 
@@ -22,8 +22,10 @@ const MAX_UNFOLDED: usize = 500;
 pub(crate) struct Impact {
     probes: Vec<Probe>,
     pub reads_clock: bool,
-    /// Asks about fluents now.
+    /// Asks about now in a way that only proving it again answers.
     follows_clock: bool,
+    /// Asks which inertial fluents hold now. Its probes take such a fluent as a fact of `HOLDS_NOW`.
+    follows_fluents: bool,
     pub calls_attachment: bool,
     /// Calls a goal that is only known at run time, so any change may matter.
     pub is_opaque: bool,
@@ -94,7 +96,13 @@ impl Impact {
 
     /// No delta announces a change of the clock or the outside world.
     pub(crate) fn is_volatile(&self) -> bool {
-        self.reads_clock || self.follows_clock || self.calls_attachment
+        self.follows_fluents || self.reads_clock || self.follows_clock || self.calls_attachment
+    }
+
+    /// Whether time changes its solutions only through the fluents that hold.
+    pub(crate) fn follows_only_fluents(&self) -> bool {
+        self.follows_fluents
+            && !(self.reads_clock || self.follows_clock || self.calls_attachment || self.is_opaque)
     }
 
     pub(crate) fn patterns(&self) -> impl Iterator<Item = Pattern> {
@@ -110,7 +118,15 @@ impl Impact {
     pub(crate) fn is_outdated_by(clause: &StoredClause) -> bool {
         !clause.is_ground_fact
             || [OVERRIDES, TERMINATES].contains(&clause.functor)
-            || library::public(clause.functor).is_some()
+            || clause.functor != OCCURS && library::public(clause.functor).is_some()
+    }
+
+    /// Whether it reads no more than the stored occurrences of one pattern.
+    pub(crate) fn is_one_pattern(&self) -> bool {
+        let mut read =
+            self.probes.iter().filter(|it| !it.is_library && ![LENIENT, OVERRIDES].contains(&it.functor));
+        let first = read.next().and_then(|probe| probe.pattern_number);
+        first.is_some() && read.all(|probe| probe.pattern_number == first)
     }
 
     /// Whether no solution can arise because an occurrence expires.
@@ -244,6 +260,7 @@ impl Unfolding<'_> {
             }),
             _ => match library::effective(self.kb, functor) {
                 Some(_) if self.pattern_call(goal, functor, monotone, &mut uses) => {}
+                Some(_) if self.fluent_call(functor, &args) => {}
                 Some(entry) => {
                     let is_unbound = |&time: &Cell| {
                         self.heap.resolve(time).is_var() && self.status(self.heap.resolve(time)).is_none()
@@ -329,6 +346,28 @@ impl Unfolding<'_> {
                 self.stored_call(literal, OCCURS, false, uses);
             }
         }
+        true
+    }
+
+    /// Makes a probe of a question about which inertial fluents hold now. Tells whether the call is one.
+    fn fluent_call(&mut self, functor: Functor, args: &[Cell]) -> bool {
+        let fluent = match (functor.name, args) {
+            (known::HOLDS_NOW, &[fluent]) => fluent,
+            (known::HOLDS_AT, &[fluent, time]) if self.heap.is_lone(time) => fluent,
+            _ => return false,
+        };
+        let derived = Functor::new(known::HOLDS_AT, 2);
+        let derives = |clause: &crate::kb::Clause| {
+            let root = self.heap.load_block(clause.term.cells());
+            self.heap.unifiable(fluent, self.heap.args(clause.head_in(self.heap, root))[0])
+        };
+        if self.kb.clauses(derived).iter().any(derives) {
+            return false;
+        }
+        let literal = self.heap.new_compound(HOLDS_NOW.name, &[fluent]);
+        self.probe(literal, HOLDS_NOW, false, false);
+        self.probe(literal, derived, false, true);
+        self.impact.follows_fluents = true;
         true
     }
 

@@ -56,6 +56,8 @@ pub(crate) const OCCURS: Functor = Functor::new(known::OCCURS, 2);
 pub(crate) const UNSTORED: i64 = 1 << 58;
 /// `happens(Event, Time)`: the history.
 pub(crate) const HAPPENS: Functor = Functor::new(known::HAPPENS, 2);
+/// `'$holds_now'(Fluent)`: `holdsAt/2` at the clock.
+pub(crate) const HOLDS_NOW: Functor = Functor::new(known::HOLDS_NOW, 1);
 pub(crate) const TERMINATES: Functor = Functor::new(known::TERMINATES, 3);
 /// Has a clause after `strict(false)`.
 pub(crate) const LENIENT: Functor = Functor::new(known::LENIENT, 0);

@@ -16,6 +16,8 @@ pub(crate) struct EventPattern {
     pub parts: Vec<EventPattern>,
     /// What must not occur.
     pub absent: Vec<EventPattern>,
+    /// Whether it is an atomic event, or an `or` of such events of different types with the same variables.
+    pub is_simple: bool,
     /// The numbers of its atomic events.
     pub leaves: std::ops::Range<u32>,
 }
@@ -41,6 +43,32 @@ impl EventPattern {
         test(self)
             || self.operator.is_some()
                 && with_stack(|| self.parts.iter().chain(&self.absent).any(|it| it.has(test)))
+    }
+
+    /// A slip that can be seen before the pattern is matched.
+    pub(crate) fn fault(&self, heap: &Heap) -> Option<String> {
+        let amount = heap.number(self.cell).map(|amount| amount.to_f64());
+        match self.operator {
+            None => {
+                let (functor, _) = heap
+                    .parts(self.cell)
+                    .filter(|(functor, _)| functor.arity > 1 && Operator::of(functor.name).is_none())?;
+                let meant = Operator::resembling(&functor.name.symbol())?;
+                Some(format!(
+                    "{} is no operator of the event algebra; did you mean {}?",
+                    super::indicator(functor),
+                    meant.form()
+                ))
+            }
+            Some(it)
+                if amount.is_some_and(|amount| {
+                    amount < 0.0 || amount == 0.0 && matches!(it, Operator::Any | Operator::Periodic)
+                }) =>
+            {
+                Some(format!("the count or span in {} is too small", it.form()))
+            }
+            Some(_) => with_stack(|| self.parts.iter().chain(&self.absent).find_map(|part| part.fault(heap))),
+        }
     }
 
     /// The variables that every match binds.
@@ -110,7 +138,7 @@ impl Reader<'_> {
     fn leaf(&mut self, event: Cell) -> EventPattern {
         self.leaves += 1;
         let (cell, leaves) = (self.heap.resolve(event), self.leaves - 1..self.leaves);
-        EventPattern { operator: None, cell, parts: Vec::new(), absent: Vec::new(), leaves }
+        EventPattern { operator: None, cell, parts: Vec::new(), absent: Vec::new(), is_simple: true, leaves }
     }
 
     fn pattern(&mut self, pattern: Cell) -> Faulty<EventPattern> {
@@ -157,7 +185,27 @@ impl Reader<'_> {
             parts =
                 parts.into_iter().flat_map(|it| if is_sequence(&it) { it.parts } else { vec![it] }).collect();
         }
-        Ok(EventPattern { operator: Some(operator), cell, parts, absent, leaves: first..self.leaves })
+        let is_simple = operator == Operator::Or && parts.len() <= 16 && {
+            let kind = |part: &EventPattern| {
+                self.heap.parts(part.cell).filter(|_| part.operator.is_none()).map(|it| it.0)
+            };
+            let variables = |part: &EventPattern| {
+                self.heap.variables(part.cell).into_iter().collect::<std::collections::BTreeSet<_>>()
+            };
+            parts.iter().enumerate().all(|(at, part)| {
+                kind(part).is_some()
+                    && variables(part) == variables(&parts[0])
+                    && parts[..at].iter().all(|other| kind(other) != kind(part))
+            })
+        };
+        Ok(EventPattern {
+            operator: Some(operator),
+            cell,
+            parts,
+            absent,
+            is_simple,
+            leaves: first..self.leaves,
+        })
     }
 
     fn atomic(&mut self, pattern: Cell) -> Faulty<EventPattern> {

@@ -36,7 +36,7 @@ impl Machine {
             self.heap.restore(mark);
             return self.add_clause(term?, clause.scope, at, first);
         }
-        if library::is_protected(clause.functor) {
+        if clause.functor != OCCURS && library::is_protected(clause.functor) {
             let words =
                 vec![Term::atom("redefine"), Term::atom("control_construct"), indicator(clause.functor)];
             return Err(Fault::error("permission_error", words));
@@ -173,6 +173,9 @@ impl Machine {
 
     /// Whether events like `event` are also kept as history.
     fn is_historic(&mut self, event: Functor) -> Faulty<bool> {
+        if self.workspace.kb().predicate(HISTORY).is_none() && !self.workspace.is_concurrent() {
+            return Ok(false);
+        }
         let declared =
             self.heap.new_compound(HISTORY.name, &[Cell::atom(event.name), Cell::int(event.arity.into())]);
         Ok(!self.matching(declared)?.is_empty())
@@ -188,14 +191,25 @@ impl Machine {
 
     /// Records that `event` occurred at `time`.
     pub(crate) fn raise_event(&mut self, event: Cell, time: Cell) -> Faulty<()> {
-        let functor = self.event_type(event)?;
-        if self.is_historic(functor)? {
-            let happens = self.heap.new_compound(known::HAPPENS, &[event, time]);
-            let scope = self.event_scope(known::HISTORY, functor.name)?;
+        self.event_type(event)?;
+        let occurs = self.heap.new_compound(known::OCCURS, &[event, time]);
+        let occurrence = self.heap.pack(occurs)?;
+        self.add_occurrence(occurrence)
+    }
+
+    /// Adds the ground fact `occurs(Event, Time)`, and its twin in the history if the event's type is kept there.
+    pub(crate) fn add_occurrence(&mut self, occurrence: Packed) -> Faulty<()> {
+        let kind = occurrence.parts(occurrence.args(occurrence.root())[0]).map(|(functor, _)| functor);
+        if let Some(kind) = kind
+            && self.is_historic(kind)?
+        {
+            let root = self.heap.load(&occurrence);
+            let parts: [Cell; 2] = self.heap.args_of(root, known::OCCURS).unwrap_or_default();
+            let happens = self.heap.new_compound(known::HAPPENS, &parts);
+            let scope = self.event_scope(known::HISTORY, kind.name)?;
             self.add_term(happens, Some(scope), false)?;
         }
-        let occurs = self.heap.new_compound(known::OCCURS, &[event, time]);
-        self.add_term(occurs, None, false)
+        self.add_clause(occurrence, None, Position::default(), false)
     }
 
     /// Withdraws one occurrence of `event`: the one at `time`, or else the latest. Tells whether there was one.

@@ -7,6 +7,8 @@ mod retention;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use algebra::each_match;
+pub(crate) use calculus::{Look, changed_since};
 pub(crate) use retention::{expire, horizon_start};
 
 use crate::solve::Natives;
@@ -24,5 +26,6 @@ pub(crate) const NATIVES: Natives = &[
     ("$happens", 2, calculus::happens),
     ("$period", 3, calculus::period),
     ("$period_at", 3, calculus::period_at),
+    ("$retained", 1, calculus::retained),
     ("horizon", 1, retention::declare),
 ];

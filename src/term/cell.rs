@@ -272,6 +272,12 @@ pub(crate) trait Block {
     /// Calls `visit` on the variable occurrences of `term`, left to right, until it returns false; tells whether it
     /// never did. Repeats may be left out of a term that unfolds to more cells than its block has.
     fn all_variables(&self, term: Cell, mut visit: impl FnMut(Cell) -> bool) -> bool {
+        // Most terms are flat, and need no stack.
+        let term = self.resolve(term);
+        if self.args(term).iter().all(|&arg| !self.resolve(arg).is_compound()) {
+            let parts = if term.is_var() { std::slice::from_ref(&term) } else { self.args(term) };
+            return parts.iter().map(|&part| self.resolve(part)).all(|part| !part.is_var() || visit(part));
+        }
         let mut pending: smallvec::SmallVec<[Cell; 16]> = smallvec::smallvec![term];
         let mut guard = Revisits::after(self.cells().len());
         while let Some(cell) = pending.pop() {
@@ -280,7 +286,11 @@ pub(crate) trait Block {
                 return false;
             }
             if cell.is_compound() && guard.is_new(cell, cell) {
-                pending.extend(self.args(cell).iter().rev().copied());
+                self.args(cell)
+                    .iter()
+                    .rev()
+                    .filter(|arg| arg.is_pointer())
+                    .for_each(|&arg| pending.push(arg));
             }
         }
         true
@@ -295,7 +305,9 @@ pub(crate) trait Block {
         let mut seen = rustc_hash::FxHashSet::default();
         let mut found = Vec::new();
         self.all_variables(term, |variable| {
-            if seen.insert(variable) {
+            const SCANNED: usize = 16;
+            let is_known = found.iter().take(SCANNED).any(|&known| known == variable);
+            if !is_known && (found.len() < SCANNED || seen.insert(variable)) {
                 found.push(variable);
             }
             true

@@ -289,9 +289,21 @@ impl Heap {
             _ => 0..2,
         };
         if guard.is_new(a, b) {
-            self.pending.extend(offsets.rev().map(|at| (self.cells[left + at], self.cells[right + at])));
+            for at in offsets.rev() {
+                let pair = (self.cells[left + at], self.cells[right + at]);
+                if pair.0 != pair.1 {
+                    self.pending.push(pair);
+                }
+            }
         }
         true
+    }
+
+    /// Whether `cell` is an unbound variable that only one cell of the heap holds.
+    pub(crate) fn is_lone(&self, cell: Cell) -> bool {
+        cell.is_var()
+            && self.resolve(cell) == cell
+            && self.cells.iter().filter(|&&other| other == cell).count() == 1
     }
 
     pub(crate) fn unifiable(&mut self, a: Cell, b: Cell) -> bool {
@@ -471,7 +483,7 @@ impl Heap {
         if self.resolve(term).is_compound() {
             self.with_copy(term, |_, _| ())?;
         }
-        Ok(raise(&self.cells, term, &mut |variable| format!("_G{}", variable.address())))
+        Ok(raise(&self.cells, &[], term, &mut |variable| format!("_G{}", variable.address())))
     }
 }
 

@@ -52,14 +52,20 @@ pub(crate) enum Role {
 impl Packed {
     /// Takes a block in the canonical layout. `symbol` finds the names in it.
     pub(super) fn from_block(cells: &[Cell], mut symbol: impl FnMut(SymbolId) -> Symbol) -> Self {
-        let mut ids: SmallVec<[SymbolId; 8]> =
-            cells.iter().filter_map(|cell| cell.symbol_id()).filter(|id| !id.is_known()).collect();
+        let mut ids = SmallVec::<[SymbolId; 8]>::new();
+        cells
+            .iter()
+            .filter_map(|cell| cell.symbol_id())
+            .filter(|id| !id.is_known())
+            .for_each(|id| ids.push(id));
         ids.sort_unstable();
         ids.dedup();
-        Self {
-            cells: cells.into(),
-            symbols: ids.into_iter().map(&mut symbol).collect::<SmallVec<[_; 2]>>().into(),
-        }
+        let symbols = match ids[..] {
+            [] => Held::Other(None),
+            [first, second] => Held::Pair([symbol(first), symbol(second)]),
+            _ => ids.into_iter().map(&mut symbol).collect::<SmallVec<[_; 2]>>().into(),
+        };
+        Self { cells: cells.into(), symbols }
     }
 
     pub(crate) fn data(term: &Term) -> Self {
@@ -110,7 +116,7 @@ impl Packed {
     /// The tree of `part`, with its variables called `_A`, `_B` and so on.
     pub(crate) fn part_to_term(&self, part: Cell) -> Term {
         let mut numbers = FxHashMap::default();
-        raise(&self.cells, part, &mut |variable| {
+        raise(&self.cells, self.symbols(), part, &mut |variable| {
             let next = numbers.len();
             let number = *numbers.entry(variable).or_insert(next);
             let letter = char::from(b'A' + (number % 26) as u8);
@@ -308,14 +314,25 @@ fn is_attachment(term: &Term) -> bool {
     matches!(&term.bare().kind, Kind::Compound(name, args) if name.id() == known::ATTACHMENT && args.len() == 2)
 }
 
-/// The tree of the acyclic term `cell`.
-pub(super) fn raise(block: &[Cell], cell: Cell, name: &mut dyn FnMut(Cell) -> String) -> Term {
+/// The tree of the acyclic term `cell`. Names among the first few of `held` are found without the table's lock.
+pub(super) fn raise(
+    block: &[Cell],
+    held: &[Symbol],
+    cell: Cell,
+    name: &mut dyn FnMut(Cell) -> String,
+) -> Term {
     let cell = block.resolve(cell);
     if cell.is_var() {
         return Term::var(&name(cell));
     }
+    let symbol = |id: SymbolId| {
+        held.iter().take(8).find(|it| it.id() == id).map_or_else(|| id.symbol(), Symbol::clone)
+    };
+    if let Some(id) = cell.symbol_id() {
+        return if cell.is_atom() { Kind::Atom(symbol(id)) } else { Kind::String(symbol(id)) }.into();
+    }
     let mut all =
-        |cells: &[Cell]| with_stack(|| cells.iter().map(|&cell| raise(block, cell, name)).collect());
+        |cells: &[Cell]| with_stack(|| cells.iter().map(|&cell| raise(block, held, cell, name)).collect());
     match (block.number(cell), block.parts(cell)) {
         (Some(Number::Int(value)), _) => Term::int(value),
         (Some(Number::Float(value)), _) => Term::float(value),
@@ -331,9 +348,9 @@ pub(super) fn raise(block: &[Cell], cell: Cell, name: &mut dyn FnMut(Cell) -> St
             (known::OPEN, args) => {
                 raise_open(&args).unwrap_or_else(|| Term::apply(known::OPEN.symbol(), args))
             }
-            (name, args) => Term::apply(name.symbol(), args),
+            (name, args) => Term::apply(symbol(name), args),
         },
-        (_, None) => Kind::String(cell.as_functor().name.symbol()).into(),
+        (_, None) => Term::default(),
     }
 }
 

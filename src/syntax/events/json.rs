@@ -69,13 +69,17 @@ impl<R: BufRead> Iterator for EventReader<R> {
 }
 
 /// One line. Its faults are placed as if it were the first.
-struct EventLine<'a> {
-    file: &'a Arc<str>,
-    text: &'a str,
+pub(super) struct EventLine<'a> {
+    pub file: &'a Arc<str>,
+    pub text: &'a str,
 }
 
 impl EventLine<'_> {
     fn event(&self) -> Result<Event, Diagnostic> {
+        super::plain::event(self.text).map_or_else(|| self.in_full(), Ok)
+    }
+
+    pub(super) fn in_full(&self) -> Result<Event, Diagnostic> {
         let Fields { values, stray } =
             raw::fields(self.text, &KEYS).map_err(|error| self.malformed(&error))?;
         if let Some(key) = stray {

@@ -3,6 +3,7 @@
 mod event;
 mod json;
 mod lines;
+mod plain;
 #[cfg(test)]
 mod tests;
 

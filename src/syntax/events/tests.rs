@@ -140,3 +140,24 @@ fn an_event_is_given_before_anything_after_its_line_is_read() {
         assert_eq!(events.next(), None);
     }
 }
+
+#[test]
+fn the_short_way_reads_a_line_as_the_full_reader_does() {
+    let parts =
+        ["a", "is", "dynamic", "0", "7", "007", "1.5", "A", "a b", "9223372036854775808", "", "0x1", "a1_B"];
+    let mut taken = 0;
+    for (a, b) in parts.iter().flat_map(|a| parts.map(|b| (a, b))) {
+        for text in [
+            format!(r#"{{"event": "f({a}, {b})", "time": 17}}"#),
+            format!(r#"{{"time":{a},"id":"{b}","event":"f(x)"}}"#),
+            format!(r#"{{"event": "{a}({b})"}}"#),
+        ] {
+            let full = super::json::EventLine { file: &"events".into(), text: &text }.in_full().ok();
+            if let Some(event) = super::plain::event(&text) {
+                assert_eq!(Some(event), full, "{text}");
+                taken += 1;
+            }
+        }
+    }
+    assert!(taken > 50);
+}

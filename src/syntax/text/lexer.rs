@@ -317,7 +317,7 @@ fn stray(c: char) -> Fault {
 
 /// `Symbol::new`, without its lock for a name that this thread met lately.
 #[inline]
-fn intern(text: &str) -> Symbol {
+pub(crate) fn intern(text: &str) -> Symbol {
     const SLOTS: usize = 1024;
     const LONGEST: usize = 48;
     thread_local! {

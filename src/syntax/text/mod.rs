@@ -22,6 +22,7 @@ mod writer;
 
 pub(crate) use chars::is_variable_name;
 pub(crate) use document::write_document;
+pub(crate) use lexer::intern;
 pub(crate) use number::parse_number;
 pub(crate) use reader::{Reader, end_of_statement, parse_term};
 pub(crate) use writer::{Style, write_argument, write_term};

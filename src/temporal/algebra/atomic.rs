@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::matcher::{Flow, Matcher, Then};
 use super::window::{Span, Window};
-use crate::kb::{Clause, Occurrences, StoredClause, occurrence_time};
+use crate::kb::{Clause, Occurrences, StoredClause, Timeline, occurrence_time};
 use crate::solve::{EventPattern, Fault, Faulty, Machine, OCCURS, UNSTORED};
 use crate::temporal::circularity::each_stored;
-use crate::term::{Block, Cell, Heap, known};
+use crate::term::{Block, Cell, Heap, known, tag};
 
 /// A number for an occurrence that no fact states, or for a tick.
 pub(super) fn unstored(what: impl std::hash::Hash) -> i64 {
@@ -41,6 +41,23 @@ impl Used {
 
 #[inline]
 pub(super) fn bind(heap: &mut Heap, event: Cell, fact: &StoredClause) -> bool {
+    // A flat event is matched where it is stored.
+    let (stored, pattern) = (fact.args()[0], heap.resolve(event));
+    if stored.tag() == tag::STRUCT && pattern.tag() == tag::STRUCT {
+        let constants = fact.term.args(stored);
+        if fact.term.principal(stored) == heap.principal(pattern)
+            && !constants.iter().any(|it| it.is_pointer())
+        {
+            return (1..)
+                .zip(constants)
+                .all(|(at, &constant)| heap.unify(heap.cells[pattern.address() + at], constant));
+        }
+        if ![fact.term.principal(stored), Cell::OPEN].contains(&heap.principal(pattern))
+            && fact.term.principal(stored) != Cell::OPEN
+        {
+            return false;
+        }
+    }
     let base = heap.cells.len();
     heap.load_block(fact.term.cells());
     heap.unify(event, fact.args()[0].relocated(base))
@@ -113,12 +130,22 @@ impl<'p> Matcher<'_, 'p> {
         if let Some(seed) = self.seed_within(leaf) {
             return self.try_occurrence(leaf.cell, &seed, window, then);
         }
-        let Occurrences { timeline, longest, .. } = self.occurrences(leaf.cell)?;
-        let [first, last] = window.ends(longest);
+        let found = self.occurrences(leaf.cell)?;
+        self.among(leaf.cell, &found, window, then)
+    }
+
+    pub(super) fn among(
+        &mut self,
+        event: Cell,
+        Occurrences { timeline, longest, .. }: &Occurrences,
+        window: Window,
+        then: Then<'_, Self>,
+    ) -> Faulty<Flow> {
+        let [first, last] = window.ends(*longest);
         let mut from = (first, i64::MIN);
         while let Some(((end, order), fact)) = timeline.first_from(from).filter(|((end, _), _)| *end <= last)
         {
-            if self.try_occurrence(leaf.cell, fact, window, then)? == Flow::Stop {
+            if self.try_occurrence(event, fact, window, then)? == Flow::Stop {
                 return Ok(Flow::Stop);
             }
             from = (end, order + 1);
@@ -153,7 +180,7 @@ impl<'p> Matcher<'_, 'p> {
             return Ok(Flow::Go);
         }
         let (mark, count) = (self.m.heap.mark(), self.used.len());
-        self.used.extend(occurrences.iter().cloned());
+        occurrences.iter().for_each(|used| self.used.push(used.clone()));
         let fits = occurrences.iter().all(|used| used.bind(&mut self.m.heap));
         let flow = if fits { then(self, span) } else { Ok(Flow::Go) };
         self.used.truncate(count);
@@ -161,31 +188,36 @@ impl<'p> Matcher<'_, 'p> {
         flow
     }
 
-    /// The nearest occurrence of `event` that lies wholly before `time`, or wholly after it, and whether all of
-    /// its occurrences are instants.
-    pub(super) fn nearest(
+    /// Narrows `bounds`, the window for a part before `edge` or after it, so that no `event` lies wholly between.
+    /// Where events last, it may leave some room for that.
+    pub(super) fn exclude(
         &mut self,
         event: Cell,
-        time: i64,
+        timeline: &Timeline,
+        edge: i64,
         is_before: bool,
-    ) -> Faulty<(Option<Span>, bool)> {
-        let Occurrences { timeline, longest, .. } = self.occurrences(event)?;
-        let mut next = if is_before {
-            timeline.last_to((time.saturating_sub(1), i64::MAX))
+        bounds: &mut Window,
+    ) {
+        let start = if is_before {
+            timeline.last_to((edge.saturating_sub(1), i64::MAX))
         } else {
-            timeline.first_from((time.saturating_add(1), i64::MIN))
+            timeline.first_from((edge.saturating_add(1), i64::MIN))
         };
-        while let Some(((end, order), fact)) = next {
-            let span = occurrence_time(fact).filter(|span| is_before || span[0].micros() > time);
-            if span.is_some() && fits(&mut self.m.heap, event, fact) {
-                return Ok((span, longest == 0));
-            }
-            next = if is_before {
-                timeline.last_to((end, order - 1))
-            } else {
-                timeline.first_from((end, order + 1))
-            };
+        let walk = std::iter::successors(start, |&((end, order), _)| {
+            if is_before { timeline.last_to((end, order - 1)) } else { timeline.first_from((end, order + 1)) }
+        });
+        let mut inside =
+            walk.take_while(
+                |&((end, _), _)| if is_before { end > bounds.first_end } else { end < bounds.last_start },
+            );
+        let nearest = inside.find_map(|(_, fact)| {
+            occurrence_time(fact)
+                .filter(|span| (is_before || span[0].micros() > edge) && fits(&mut self.m.heap, event, fact))
+        });
+        match nearest {
+            Some([start, _]) if is_before => bounds.first_end = bounds.first_end.max(start.micros()),
+            Some([_, end]) => bounds.last_start = end.micros(),
+            None => {}
         }
-        Ok((None, true))
     }
 }

@@ -64,19 +64,30 @@ impl<'p> Matcher<'_, 'p> {
         } else {
             bounds.first_start = bounds.first_start.max(edge.micros());
         }
-        let mut doubtful = Patterns::new();
-        for breaker in self.breakers(pattern, gap) {
-            let is_sure = breaker.operator.is_none() && self.is_settled(breaker.cell);
-            let (nearest, is_exact) =
-                if is_sure { self.nearest(breaker.cell, edge.micros(), is_before)? } else { (None, false) };
-            match nearest {
-                Some([start, _]) if is_before => bounds.first_end = bounds.first_end.max(start.micros()),
-                Some([_, end]) => bounds.last_start = bounds.last_start.min(end.micros()),
-                None => {}
+        let part = &pattern.parts[next];
+        let candidates = part.operator.is_none().then(|| self.occurrences(part.cell)).transpose()?;
+        if let Some(found) = &candidates {
+            let [first, last] = bounds.ends(found.longest);
+            if found.timeline.last_to((last, i64::MAX)).is_none_or(|((end, _), _)| end < first) {
+                return Ok(Flow::Go);
             }
-            doubtful.extend((!is_exact && pattern.operator != Some(Operator::Aperiodic)).then_some(breaker));
         }
-        self.occur(&pattern.parts[next], bounds, &mut |this, span| {
+        let mut doubtful = Patterns::new();
+        for &breaker in &self.breakers(pattern, gap) {
+            let mut is_excluded = breaker.operator.is_none() && self.is_settled(breaker.cell);
+            if is_excluded {
+                let own =
+                    (!std::ptr::eq(breaker, part)).then(|| self.occurrences(breaker.cell)).transpose()?;
+                if let Some(found) = own.as_ref().or(candidates.as_ref()) {
+                    self.exclude(breaker.cell, &found.timeline, edge.micros(), is_before, &mut bounds);
+                    is_excluded = found.longest == 0;
+                }
+            }
+            if !is_excluded && pattern.operator != Some(Operator::Aperiodic) {
+                doubtful.push(breaker);
+            }
+        }
+        let go_on: Then<'_, Self> = &mut |this, span| {
             let second = if next == 1 { span } else { stretch.second };
             let (wider, between) = match is_before {
                 true => (
@@ -90,7 +101,11 @@ impl<'p> Matcher<'_, 'p> {
             };
             let checks = doubtful.iter().map(|breaker| Check::Absent(breaker, between));
             this.checking(checks, |this| with_stack(|| this.extend(pattern, wider, window, then)))
-        })
+        };
+        match &candidates {
+            Some(found) => self.among(part.cell, found, bounds, go_on),
+            None => self.occur(part, bounds, go_on),
+        }
     }
 
     fn complete(

@@ -192,7 +192,7 @@ impl<'m, 'p> Matcher<'m, 'p> {
         step: impl FnOnce(&mut Self) -> Faulty<Flow>,
     ) -> Faulty<Flow> {
         let count = self.checks.len();
-        self.checks.extend(checks);
+        checks.into_iter().for_each(|check| self.checks.push(check));
         let flow = step(self);
         self.checks.truncate(count);
         flow

@@ -17,7 +17,7 @@ pub(super) use timed::positive_span;
 
 use matcher::Match;
 
-use crate::solve::{Args, EventPattern, Faulty, Machine, TERMINATES, interval_pattern};
+use crate::solve::{Args, EventPattern, Faulty, Machine, OCCURS, TERMINATES, interval_pattern};
 use crate::term::{Block, Cell, known};
 
 pub(super) fn event(m: &mut Machine, &[pattern, interval, ..]: &Args) -> Faulty<bool> {
@@ -68,6 +68,8 @@ fn answer(m: &mut Machine, pattern: &EventPattern, interval: Cell) -> Faulty<boo
     let mut args = Args::default();
     [args[0], args[1]] = m.interval_ends(interval)?;
     let mut matches = passes::matches(m, pattern, [args[0], args[1]])?;
+    let stamp = m.workspace.kb().stamp(OCCURS);
+    let bind = move |m: &mut Machine, args: &Args, found| bind(m, [args[0], args[1]], found, stamp);
     match (matches.pop(), matches.is_empty()) {
         (None, _) => Ok(false),
         (Some(only), true) => bind(m, &args, only),
@@ -75,10 +77,26 @@ fn answer(m: &mut Machine, pattern: &EventPattern, interval: Cell) -> Faulty<boo
     }
 }
 
-/// Makes `found` the solution, unless one of its occurrences has been consumed meanwhile.
-fn bind(m: &mut Machine, &[start, end, ..]: &Args, found: Match) -> Faulty<bool> {
+/// `event(Pattern, Interval)` for a pattern that has been read already. `visit` is called under each solution.
+pub(crate) fn each_match(
+    m: &mut Machine,
+    pattern: &EventPattern,
+    interval: Cell,
+    mut visit: impl FnMut(&mut Machine) -> Faulty<()>,
+) -> Faulty<()> {
+    let ends = m.interval_ends(interval)?;
+    let matches = passes::matches(m, pattern, ends)?;
+    let stamp = m.workspace.kb().stamp(OCCURS);
+    matches
+        .into_iter()
+        .try_for_each(|found| m.scoped(|m| if bind(m, ends, found, stamp)? { visit(m) } else { Ok(()) }))
+}
+
+/// Makes `found` the solution, unless one of its occurrences has been consumed since they had this `stamp`.
+fn bind(m: &mut Machine, [start, end]: [Cell; 2], found: Match, stamp: u64) -> Faulty<bool> {
+    let is_intact = m.workspace.kb().stamp(OCCURS) == stamp;
     for used in &found.used {
-        if !used.is_there(m) || !used.bind(&mut m.heap) {
+        if !(is_intact || used.is_there(m)) || !used.bind(&mut m.heap) {
             return Ok(false);
         }
         m.heap.hold_all(&used.fact.term);

@@ -23,7 +23,7 @@ fn is_fragile(pattern: &EventPattern) -> bool {
 /// Whether an arriving occurrence can bring about a match that does not hold it, by breaking a breaker.
 fn is_tangled(pattern: &EventPattern) -> bool {
     pattern.has(&|it| match it.operator {
-        Some(Operator::Any) => it.parts[0].operator.is_some(),
+        Some(Operator::Any) => !it.parts[0].is_simple,
         Some(Operator::Xor) => it.parts.iter().any(is_fragile),
         Some(Operator::Aperiodic) => it.parts.iter().step_by(2).any(is_fragile),
         // The user's rules name the breakers.
@@ -50,7 +50,9 @@ pub(super) fn matches(m: &mut Machine, pattern: &EventPattern, ends: [Cell; 2]) 
     let focus = m.focus.clone().filter(|focus| focus.functor == OCCURS);
     if let Some(focus) = &focus {
         pattern.each_leaf(true, &mut |leaf, is_used| {
-            places.extend(fits(&mut m.heap, leaf.cell, focus).then_some((leaf, is_used)))
+            if fits(&mut m.heap, leaf.cell, focus) {
+                places.push((leaf, is_used))
+            }
         });
     }
     let mut matcher = Matcher::new(m, pattern);

@@ -65,6 +65,7 @@ impl Repair {
         spared: Option<TaskId>,
     ) {
         let Some((fluent, shift)) = self.index().fluents.count(effect, at, adds) else { return };
+        self.index().changes.iter_mut().for_each(|changes| changes.note(effect.fluent, &fluent, &shift));
         if !self.index.readers.is_empty() {
             for topic in self.index.fluents.groups(&fluent).into_iter().chain([topic(&*fluent)]) {
                 self.wake(topic, at.micros() + 1, shift.until, spared);

@@ -132,7 +132,7 @@ pub(super) fn effects(
 fn solutions(m: &mut Machine, goal: Cell, fluent: Cell, found: &mut SmallVec<[Packed; 1]>) -> Faulty<()> {
     let mut keep = |m: &mut Machine| {
         found.push(whole(m, fluent, "fluent")?);
-        if found.len() % 1024 == 0 { m.check_budget(found.len() * 128) } else { Ok(()) }
+        if found.len().is_multiple_of(1024) { m.check_budget(found.len() * 128) } else { Ok(()) }
     };
     if m.heap.resolve(goal) == Cell::TRUE {
         keep(m)

@@ -7,6 +7,7 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 
 use super::fluents::{Fluents, Topic, topic};
+use super::follow::Changes;
 use super::inertia::{DAWN, Effect};
 use super::theory::{Source, Theory};
 use crate::kb::{Clause, Cursor, Map, Pattern, Predicate, Shape, Watch};
@@ -82,6 +83,8 @@ pub(super) struct Failure {
 pub(super) struct Index {
     pub theory: Arc<Theory>,
     pub fluents: Fluents,
+    /// Kept once a rule follows the fluents.
+    pub changes: Option<Changes>,
     pub waiting: OrdMap<TaskId, Option<Clause>>,
     /// The tasks that gave or read something.
     pub done: OrdMap<TaskId, Task>,
@@ -124,6 +127,7 @@ impl Index {
         Self {
             theory: Arc::new(theory),
             fluents: Fluents::default(),
+            changes: None,
             waiting: OrdMap::new(),
             done: OrdMap::new(),
             readers: OrdSet::new(),

@@ -8,6 +8,7 @@ mod apply;
 mod derived;
 mod evaluate;
 mod fluents;
+mod follow;
 mod freeze;
 mod index;
 mod inertia;
@@ -15,5 +16,6 @@ mod query;
 mod repair;
 mod theory;
 
+pub(crate) use follow::{Look, changed_since};
 pub(super) use freeze::freeze;
-pub(super) use query::{happens, holds_at, holds_now, mvi, period, period_at};
+pub(super) use query::{happens, holds_at, holds_now, mvi, period, period_at, retained};

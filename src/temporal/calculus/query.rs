@@ -168,6 +168,11 @@ fn asked_time(m: &mut Machine, time: Cell) -> Faulty<Timestamp> {
     }
 }
 
+/// `'$retained'(Time)`: an error unless it is an instant that has not been forgotten.
+pub(crate) fn retained(m: &mut Machine, &[time, ..]: &Args) -> Faulty<bool> {
+    m.instant(time).and_then(|_| asked_time(m, time)).map(|_| true)
+}
+
 pub(crate) fn holds_now(m: &mut Machine, &[fluent, ..]: &Args) -> Faulty<bool> {
     let mut args = Args::default();
     (args[0], args[1]) = (fluent, m.heap.new_var());

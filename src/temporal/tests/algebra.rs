@@ -10,7 +10,8 @@ fn pattern() -> impl Strategy<Value = String> {
     };
     let counted = (1..4, leaf()).prop_map(|(size, event)| format!("any({size}, {event})"));
     let pairs = (1..3, leaf(), leaf()).prop_map(|(size, a, b)| format!("any({size}, sequence({a}, {b}))"));
-    prop_oneof![12 => leaf(), 2 => counted, 1 => pairs].prop_recursive(3, 6, 3, |part| {
+    let either = (1..4).prop_map(|size| format!("any({size}, or(a(X), b(X)))"));
+    prop_oneof![12 => leaf(), 1 => either, 2 => counted, 1 => pairs].prop_recursive(3, 6, 3, |part| {
         let names = prop::sample::select(vec!["sequence", "sequence", "sequence", "or", "and", "xor", "concurrent"]);
         let three = || (part.clone(), part.clone(), part.clone());
         prop_oneof![

@@ -116,3 +116,32 @@ proptest! {
         prop_assert_eq!(bounded.until(clock + 50).ask("clause(happens(_, _), true) ; occurs(_, _)"), "false");
     }
 }
+
+proptest! {
+    #![proptest_config(seeded(60))]
+
+    /// The twin reads the clock, so it is proved whole at each tick.
+    #[test]
+    fn a_rule_that_follows_fluents_fires_as_if_it_were_proved_each_tick(
+        laws in prop::sample::subsequence(&LAWS[..LAWS.len() - 1], 5..LAWS.len()),
+        steps in prop::collection::vec((event(), 1..4_i64, 0..4_i64), 1..25),
+    ) {
+        let rules = theory(&laws, false) + "\n:- history([on/1, off/1, flip/1, reset/0]). marked(1).";
+        let condition = "holdsAt(lit(K), _), not(holdsAt(flagged(K), _)), counted(N)";
+        let mut fast = Run::new(&format!("{rules} counted(N) :- holdsAt(count(N), _). eca(({condition}), say(K-N))."));
+        let mut plain = Run::new(&format!(
+            "{rules} counted(N) :- holdsAt(count(N), _). seen(K, N) :- now(_), {condition}.
+             eca(every(1), _, seen(K, N), ( before(K-N) -> true ; say(K-N) ), _, _).
+             eca(every(1), _, findall(before(K-N), seen(K, N), All), ( remove(past), add(past, All) ), _, _)."
+        ));
+        let mut clock = 5;
+        for (event, pause, delay) in steps {
+            clock += pause;
+            for run in [&mut fast, &mut plain] {
+                run.until(clock).send(&[(clock - delay, event)]);
+            }
+        }
+        let [found, expected] = [fast, plain].map(|mut run| answer_set(&run.until(clock + 8).sent().join(" ; ")));
+        prop_assert_eq!(found, expected);
+    }
+}

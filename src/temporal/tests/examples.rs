@@ -44,6 +44,7 @@ fn intervals_and_deadlines_keep_the_spelling_of_their_events() {
     assert_answers(
         "initiates(fill, rising, _). terminates(full, rising, _). happens(fill, datetime(2026,1,1,0,0,0)).
          trajectory(rising, Start, level, T, Level) :- Level is 10 + (T - Start) / 60.
+         trajectory(rising, Start, graced, T, max(T - Start - 5, 0)).
          trajectory(rising, Start, square, T, (T - Start) * (T - Start)).
          happens(full, T) :- valueAt(level, T, 12.5). happens(check, T + hours(1)) :- happens(full, T).",
         &[
@@ -51,6 +52,7 @@ fn intervals_and_deadlines_keep_the_spelling_of_their_events() {
             ("mvi(rising, [1767225600, _])", "true"),
             ("happens(check, T)", "T = datetime(2026,1,1,1,2,30)"),
             ("valueAt(level, 1767225660, V)", "V = 11"),
+            ("valueAt(graced, _, 2)", "error: valueAt/3: expected a linear trajectory, found graced"),
             ("valueAt(level, _, 13)", "false"),
             ("valueAt(square, _, 100)", "error: valueAt/3: expected a linear trajectory, found square"),
         ],
