@@ -6,6 +6,7 @@
 mod attach;
 mod check;
 mod cli;
+mod config;
 #[cfg(feature = "daemon")]
 mod daemon;
 mod diagnostic;

@@ -10,7 +10,7 @@ const MODULES: &[&[&str]] = &[
     &["term"],
     &["ir"],
     &["syntax", "kb"],
-    &["solve"],
+    &["solve", "config"],
     &["attach", "temporal"],
     &["react", "check"],
     &["engine"],

@@ -2,7 +2,7 @@
 
 pub(crate) mod events;
 mod goals;
-mod json;
+pub(crate) mod json;
 mod limits;
 mod meanings;
 mod prolog;

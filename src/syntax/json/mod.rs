@@ -1,6 +1,6 @@
 //! The IR as JSON, a stored format. docs/ir.md and schemas/ir.schema.json describe it.
 
-pub(super) mod raw;
+pub(crate) mod raw;
 mod reader;
 mod shape;
 mod statement;

@@ -318,10 +318,10 @@ fn stray(c: char) -> Fault {
 /// `Symbol::new`, without its lock for a name that this thread met lately.
 #[inline]
 pub(crate) fn intern(text: &str) -> Symbol {
-    const SLOTS: usize = 1024;
+    const SLOTS: usize = 1 << 14;
     const LONGEST: usize = 48;
     thread_local! {
-        static RECENT: RefCell<[Option<Symbol>; SLOTS]> = const { RefCell::new([const { None }; SLOTS]) };
+        static RECENT: RefCell<Box<[Option<Symbol>]>> = RefCell::new(vec![None; SLOTS].into());
     }
     if text.len() > LONGEST {
         return Symbol::new(text);
