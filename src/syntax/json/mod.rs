@@ -7,6 +7,7 @@ mod statement;
 mod term;
 #[cfg(test)]
 mod tests;
+pub(crate) mod value;
 mod writer;
 
 pub(crate) use reader::read;
