@@ -10,6 +10,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use super::{Failure, Outcome, log};
+use crate::config::Config;
 use crate::diagnostic::add_excerpts;
 use crate::syntax::events::EventReader;
 use crate::syntax::text::parse_term;
@@ -24,6 +25,9 @@ pub(super) struct Rules {
     /// Rule files in any format; `-` is standard input
     #[arg(value_name = "FILE", required = true)]
     pub files: Vec<PathBuf>,
+    /// The configuration [default: eca.toml in the working directory, or else beside the first rule file]
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
     /// Leave out, with a warning, valid RuleML that has no executable meaning
     #[arg(long)]
     skip_unsupported: bool,
@@ -50,13 +54,28 @@ pub(super) fn positive_span(text: &str) -> Result<Duration, String> {
 }
 
 impl Rules {
+    /// Reads the configuration as it is now.
+    pub(super) fn config(&self) -> Result<Config, Failure> {
+        Ok(Config::find(self.config.as_deref(), self.files.first().map(PathBuf::as_path))?)
+    }
+
     pub(super) fn options(&self, output: &Arc<Output>, start: Timestamp) -> Result<Options, Failure> {
-        let (mut options, output) = (self.limits(start)?, Arc::clone(output));
+        self.options_from(&self.config()?, output, start)
+    }
+
+    pub(super) fn options_from(
+        &self,
+        config: &Config,
+        output: &Arc<Output>,
+        start: Timestamp,
+    ) -> Result<Options, Failure> {
+        let (mut options, output) = (self.limits(config, start)?, Arc::clone(output));
         options.observe(move |notice| output.show(notice));
         Ok(options)
     }
 
-    pub(super) fn limits(&self, start: Timestamp) -> Result<Options, Failure> {
+    /// The options, without an observer.
+    pub(super) fn limits(&self, _config: &Config, start: Timestamp) -> Result<Options, Failure> {
         let mut options = Options {
             start,
             memory: (self.memory as usize) << 20,

@@ -9,7 +9,7 @@ use serde::Deserialize;
 
 pub(crate) use secret::Secret;
 
-use crate::diagnostic::{Diagnostic, add_excerpts};
+use crate::diagnostic::Diagnostic;
 use crate::syntax::Source;
 use crate::syntax::json::raw::Locator;
 
@@ -25,12 +25,12 @@ pub(crate) struct Config {
 }
 
 impl Config {
-    /// Reads `given`, or else the `eca.toml` in the working directory. Without either, nothing is granted.
-    pub(crate) fn find(given: Option<&Path>) -> Result<Self, crate::syntax::ReadError> {
-        let path = given.unwrap_or(Path::new(FILE_NAME));
-        if given.is_none() && !path.exists() {
-            return Ok(Self::default());
-        }
+    /// Reads `given`, or else the `eca.toml` in the working directory, or else the one beside `rules`. Without any,
+    /// nothing is granted.
+    pub(crate) fn find(given: Option<&Path>, rules: Option<&Path>) -> Result<Self, crate::syntax::ReadError> {
+        let beside = rules.map(|rules| rules.with_file_name(FILE_NAME));
+        let usual = std::iter::once(PathBuf::from(FILE_NAME)).chain(beside).find(|path| path.exists());
+        let Some(path) = given.or(usual.as_deref()) else { return Ok(Self::default()) };
         let source = Source::open(path)?;
         let config = Self::parse(&source.name, &source.text)
             .map_err(|fault| crate::syntax::ReadError::Invalid(vec![fault]))?;
@@ -40,9 +40,21 @@ impl Config {
     pub(crate) fn parse(file: &Arc<str>, text: &str) -> Result<Self, Diagnostic> {
         toml::from_str(text).map_err(|error: toml::de::Error| {
             let at = Locator::new(text).position(error.span().map_or(0, |span| span.start));
-            let mut fault = Diagnostic::error("bad-config", file, at, error.message());
-            add_excerpts(std::slice::from_mut(&mut fault), text);
-            fault
+            // No excerpt: somebody may have written a password on that line.
+            Diagnostic::error("bad-config", file, at, without_value(error.message()))
         })
+    }
+}
+
+/// Takes the offending value, which may be a secret, out of one of serde's messages.
+fn without_value(message: &str) -> String {
+    let quotes =
+        ["invalid type", "invalid value", "unknown variant"].iter().any(|it| message.starts_with(it));
+    match message.rsplit_once(", expected ") {
+        Some((_, "`env` or `file`")) => {
+            "expected a secret, as { env = \"NAME\" } or { file = \"path\" }".into()
+        }
+        Some((_, expected)) if quotes => format!("expected {expected}"),
+        _ => message.into(),
     }
 }

@@ -46,7 +46,7 @@ struct Report {
 }
 
 pub(super) fn run(Arguments { junit, rules }: &Arguments) -> Result<Outcome, Failure> {
-    let options = rules.limits(crate::Timestamp::EPOCH)?;
+    let options = rules.limits(&rules.config()?, crate::Timestamp::EPOCH)?;
     let (suites, mut reports) = Suite::find(&rules.files);
     reports.iter().try_for_each(show)?;
     let mut untested = Untested::default();
