@@ -14,7 +14,7 @@ use crate::{Diagnostic, Engine, Event, Receipt, Timestamp};
     after_help = "Example: eca replay samples/flight/flight.eca --events samples/flight/requests.jsonl --verbose"
 )]
 pub(super) struct Arguments {
-    /// A file of events, one JSON object a line; several are merged by time; `-` is standard input
+    /// A file of events, as JSON lines, CloudEvents or CSV; several are merged by time; `-` is standard input
     #[arg(long, value_name = "FILE")]
     events: Vec<PathBuf>,
     /// When to start, in seconds or RFC 3339 [default: the first event]

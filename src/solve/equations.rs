@@ -2,6 +2,7 @@
 //!
 //! `X = f(g(Y))` becomes `'$apply'(g(Y), A), '$apply'(f(A), B), '$unify'(X, B)` if equations define `f` and `g`. That
 //! happens when its clause is compiled, or else when it is called. With no equations, `=` is left alone.
+//! Only what is written is evaluated. The value of a variable is data, and may have come with an event.
 
 use rustc_hash::FxHashMap;
 
@@ -56,7 +57,9 @@ struct Flattening<'a> {
 impl Flattening<'_> {
     /// Arithmetic is evaluated where `computes` says so, inside a call, and around one.
     fn value(&mut self, term: Cell, computes: bool) -> Cell {
-        let term = self.cells.resolve(term);
+        if term.is_var() {
+            return term;
+        }
         let Some((functor, args)) = self.cells.parts(term) else { return term };
         let is_function = self.declared.functions.contains_key(&functor);
         if functor.name == known::REIFY || args.is_empty() && !is_function {
@@ -106,6 +109,7 @@ impl Declared {
     pub(super) fn flatten(&self, cells: &mut Vec<Cell>, goal: Cell, owner: Option<Functor>) -> Option<Cell> {
         let (functor, &[a, b]) = cells.parts(goal)? else { return None };
         let is_value = functor.name == known::VALUE;
+        let a = if is_value { cells.resolve(a) } else { a };
         let mut flattening =
             Flattening { cells, declared: self, calls: Vec::new(), done: FxHashMap::default() };
         let computes = is_value || owner == Some(EQUATION);
@@ -133,9 +137,45 @@ impl Declared {
                 }
                 (known::EQUALS, 2) if self.detour(cells, goal, functor).is_none() => None,
                 (known::EQUALS | known::VALUE, 2) => self.flatten(cells, goal, Some(owner)),
-                _ => self.detour(cells, goal, functor).map(|name| put(cells, name, &[goal])),
+                _ => {
+                    if self.has_identities || !self.functions.is_empty() {
+                        self.expand_arguments(cells, goal, owner, false);
+                    }
+                    self.detour(cells, goal, functor).map(|name| put(cells, name, &[goal]))
+                }
             };
             cells[place] = rewritten.unwrap_or(cells[place]);
+        }
+    }
+
+    /// Rewrites each `=` among the goals that `goal` calls. Once such a goal is built, its variables' values can no
+    /// longer be told from what was written.
+    fn expand_arguments(&self, cells: &mut Vec<Cell>, goal: Cell, owner: Functor, groups: bool) {
+        let Some((functor, _)) = cells.parts(goal) else { return };
+        let name = functor.name.symbol();
+        let called: &[usize] = match (name.as_str(), functor.arity) {
+            ("," | ";" | "->" | "*->" | "forall", 2) => &[1, 2],
+            ("\\+" | "not" | "call" | "once" | "ignore" | "assertion", 1) | ("transaction", 1 | 2) => &[1],
+            ("findall", 3 | 4)
+            | ("bagof" | "setof" | "aggregate" | "aggregate_all", 3)
+            | ("^" | "limit", 2) => &[2],
+            (">>", 2) => &[2],
+            ("catch", 3) => &[1, 3],
+            _ => &[],
+        };
+        let groups = groups || matches!(name.as_str(), "bagof" | "setof" | "aggregate");
+        for place in called.iter().map(|at| goal.address() + at) {
+            let inner = cells.resolve(cells[place]);
+            let Some(sides) = cells.args_of::<2>(inner, known::EQUALS) else {
+                with_stack(|| self.expand_arguments(cells, inner, owner, groups));
+                continue;
+            };
+            cells[place] = match self.flatten(cells, inner, Some(owner)) {
+                // The results of calls would be free variables, and split the groups.
+                Some(flat) if groups && cells.args_of::<2>(flat, known::COMMA).is_some() => inner,
+                Some(flat) => flat,
+                None => put(cells, known::UNIFY, &sides),
+            };
         }
     }
 }

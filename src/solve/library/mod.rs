@@ -6,6 +6,7 @@ mod actions;
 mod characters;
 mod control;
 mod format;
+mod json;
 mod lists;
 mod model;
 mod modules;
@@ -42,6 +43,7 @@ const FAMILIES: &[(Natives, &str)] = &[
     (&[], include_str!("actions.eca")),
     (characters::NATIVES, ""),
     (output::NATIVES, ""),
+    (json::NATIVES, include_str!("json.eca")),
     (lists::NATIVES, include_str!("lists.eca")),
     (modules::NATIVES, include_str!("modules.eca")),
     (model::NATIVES, include_str!("model.eca")),

@@ -46,6 +46,22 @@ impl Event {
         Self { retract: true, ..self }
     }
 
+    /// This event, with `more` after the arguments that it has.
+    pub(super) fn with_arguments(mut self, more: impl IntoIterator<Item = Term>) -> Self {
+        let mut term = &mut self.term;
+        while let Kind::Noted(_) = term.kind {
+            let Kind::Noted(noted) = &mut term.kind else { return self };
+            term = &mut noted.term;
+        }
+        match &mut term.kind {
+            Kind::Open(open) => open.args.extend(more),
+            Kind::Compound(_, args) => args.extend(more),
+            Kind::Atom(name) => *term = Term::apply(name.clone(), more.into_iter().collect()),
+            _ => {}
+        }
+        self
+    }
+
     /// Why the term cannot be an event, and where in it.
     pub(crate) fn fault(&self) -> Option<(Position, String)> {
         if let Some((at, name)) = first_variable(&self.term) {

@@ -1,95 +1,66 @@
-//! Events as JSON lines: `{"event": "order(ann,3)", "time": 17, "id": "k1"}`.
+//! Events as JSON objects: `{"event": "order(ann,3)", "time": 17, "id": "k1"}`.
 
 use std::borrow::Cow;
-use std::io::BufRead;
 use std::sync::Arc;
 
+use serde_json::value::RawValue;
+
 use super::Event;
-use super::lines::{Line, Lines};
-use crate::diagnostic::{Diagnostic, Position, add_excerpts};
+use crate::diagnostic::{Diagnostic, Position};
 use crate::syntax::json::raw::{self, Fields, Locator};
-use crate::syntax::limits::LIMITS;
+use crate::syntax::json::value::term_of_json;
 use crate::syntax::text::parse_term;
-use crate::term::Timestamp;
+use crate::term::{Term, Timestamp};
 
-const KEYS: [&str; 4] = ["event", "time", "id", "retract"];
-const EXAMPLE: &str = r#"write one event a line, such as {"event": "order(ann,3)", "time": 17}"#;
+const KEYS: [&str; 5] = ["event", "time", "id", "retract", "data"];
+pub(super) const EXAMPLE: &str = r#"write one event a line, such as {"event": "order(ann,3)", "time": 17}"#;
+pub(super) const TERM_EXAMPLE: &str =
+    "an event looks like `alarm` or `order('Ann', 3)`; quote names that start with a capital or `_`";
 
-/// The events of a stream, each as soon as its line is complete. A bad line is an `Err`, and reading goes on.
-/// Only a failure of the stream itself, whose code is `unreadable`, ends it early.
-pub(crate) struct EventReader<R> {
-    file: Arc<str>,
-    lines: Option<Lines<R>>,
-    line: u32,
-}
-
-impl<R: BufRead> EventReader<R> {
-    pub(crate) fn new(file: Arc<str>, input: R) -> Self {
-        Self { file, lines: Some(Lines::new(input)), line: 0 }
-    }
-}
-
-impl<R: BufRead> Iterator for EventReader<R> {
-    type Item = Result<Event, Diagnostic>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        loop {
-            let line = self.lines.as_mut()?.next().transpose()?;
-            self.line = self.line.saturating_add(1);
-            let fault = |code, column, message| {
-                Diagnostic::error(code, &self.file, Position::new(1, column), message)
-            };
-            let (mut fault, excerpt) = match line {
-                Ok(Line::Text(text)) if text.trim_start().is_empty() => continue,
-                Ok(Line::Text(text)) => match (EventLine { file: &self.file, text }).event() {
-                    Ok(event) => return Some(Ok(event)),
-                    Err(fault) => (fault, text),
-                },
-                Ok(Line::Undecodable(before, encoding)) => {
-                    let column = before.chars().count() as u32 + 1;
-                    let fault = fault("encoding", column, format!("the bytes here are not {encoding}"));
-                    (fault.with_help("send events as UTF-8"), before)
-                }
-                Ok(Line::TooLong) => {
-                    let message =
-                        format!("this line is longer than the limit of {} MiB", LIMITS.event_bytes >> 20);
-                    (fault("limit", 1, message).with_help(EXAMPLE), "")
-                }
-                Err(cause) => {
-                    let mut fault = fault("unreadable", 1, format!("the events could not be read: {cause}"));
-                    (fault.position.line, self.lines) = (self.line, None);
-                    return Some(Err(fault));
-                }
-            };
-            add_excerpts(std::slice::from_mut(&mut fault), excerpt);
-            fault.position.line = self.line;
-            return Some(Err(fault));
-        }
-    }
-}
-
-/// One line. Its faults are placed as if it were the first.
-pub(super) struct EventLine<'a> {
+/// A line, or a whole document. Its faults are placed as if it began the file.
+pub(super) struct EventText<'a> {
     pub file: &'a Arc<str>,
     pub text: &'a str,
 }
 
-impl EventLine<'_> {
-    fn event(&self) -> Result<Event, Diagnostic> {
-        super::plain::event(self.text).map_or_else(|| self.in_full(), Ok)
+impl EventText<'_> {
+    /// The event in `object`, a slice of the text.
+    pub(super) fn event(&self, object: &str) -> Result<Event, Diagnostic> {
+        super::plain::event(object).map_or_else(|| self.in_full(object), Ok)
     }
 
-    pub(super) fn in_full(&self) -> Result<Event, Diagnostic> {
-        let Fields { values, stray } =
-            raw::fields(self.text, &KEYS).map_err(|error| self.malformed(&error))?;
-        if let Some(key) = stray {
-            return Err(self.stray(key));
+    /// The events of a text that holds objects, or arrays of them, in any layout.
+    pub(super) fn all(&self) -> Result<Vec<Event>, Diagnostic> {
+        let mut events = Vec::new();
+        for value in serde_json::Deserializer::from_str(self.text).into_iter::<&RawValue>() {
+            let value = value.map_err(|error| self.invalid(&error, self.text))?.get();
+            let items = match value.starts_with('[') {
+                true => serde_json::from_str::<Vec<&RawValue>>(value)
+                    .map_err(|error| self.invalid(&error, value))?,
+                false => Vec::new(),
+            };
+            for item in items.into_iter().map(RawValue::get).chain((!value.starts_with('[')).then_some(value))
+            {
+                if !item.starts_with('{') {
+                    return Err(self.wrong(item, "an event, as an object").with_help(EXAMPLE));
+                }
+                events.push(self.event(item)?);
+            }
         }
-        let [term, time, id, retract] = values.map(|value| value.filter(|&value| value != "null"));
+        Ok(events)
+    }
+
+    pub(super) fn in_full(&self, object: &str) -> Result<Event, Diagnostic> {
+        let Fields { values, stray } = raw::fields(object, &KEYS).map_err(|error| self.malformed(&error))?;
+        if let Some(key) = stray {
+            return self.cloud_event(object).unwrap_or_else(|| Err(self.stray(key)));
+        }
+        let [.., data] = values;
+        let [term, time, id, retract, _] = values.map(|value| value.filter(|&value| value != "null"));
         let term = term.ok_or_else(|| {
-            self.fault(self.text.trim_start(), "this line has no \"event\"").with_help(EXAMPLE)
+            self.fault(object.trim_start(), "this object has no \"event\"").with_help(EXAMPLE)
         })?;
-        let mut event = self.term(term)?;
+        let mut event = self.term(term)?.with_arguments(data.map(|data| self.data(data)).transpose()?);
         event.time = time.map(|time| self.time(time)).transpose()?;
         event.id = id.map(|id| self.id(id)).transpose()?;
         event.retract = match retract {
@@ -98,6 +69,17 @@ impl EventLine<'_> {
             Some(other) => return Err(self.wrong(other, "true or false")),
         };
         Ok(event)
+    }
+
+    pub(super) fn data(&self, value: &str) -> Result<Term, Diagnostic> {
+        term_of_json(value)
+            .map_err(|fault| self.fault(value.get(fault.offset..).unwrap_or(value), fault.message))
+    }
+
+    fn invalid(&self, error: &serde_json::Error, part: &str) -> Diagnostic {
+        let (offset, message) = raw::malformed(error, part);
+        let at = Locator::new(self.text).position(raw::offset_of(part, self.text) + offset);
+        Diagnostic::error("invalid-event", self.file, at, message)
     }
 
     fn term(&self, value: &str) -> Result<Event, Diagnostic> {
@@ -109,13 +91,11 @@ impl EventLine<'_> {
         })?);
         match event.fault() {
             None => Ok(event),
-            Some((at, message)) => Err(self.fault(inside(value, at), message).with_help(
-                "an event looks like `alarm` or `order('Ann', 3)`; quote names that start with a capital or `_`",
-            )),
+            Some((at, message)) => Err(self.fault(inside(value, at), message).with_help(TERM_EXAMPLE)),
         }
     }
 
-    fn time(&self, value: &str) -> Result<Timestamp, Diagnostic> {
+    pub(super) fn time(&self, value: &str) -> Result<Timestamp, Diagnostic> {
         let text = self.scalar(value, "a time, as a number or text")?;
         // JSON numbers may have an exponent, which a time in text may not.
         let parsed = text.parse().or_else(|cause| match value.parse::<f64>() {
@@ -137,7 +117,7 @@ impl EventLine<'_> {
     }
 
     /// The text of a string, or the spelling of a number.
-    fn scalar<'v>(&self, value: &'v str, expected: &str) -> Result<Cow<'v, str>, Diagnostic> {
+    pub(super) fn scalar<'v>(&self, value: &'v str, expected: &str) -> Result<Cow<'v, str>, Diagnostic> {
         match value.starts_with(|c: char| c == '-' || c.is_ascii_digit()) {
             true => Ok(value.into()),
             false => raw::unquoted(value).ok_or_else(|| self.wrong(value, expected)),
@@ -150,6 +130,7 @@ impl EventLine<'_> {
         let meant = match name.to_lowercase().as_str() {
             "timestamp" | "ts" | "t" | "at" | "date" | "datetime" | "when" => "time",
             "term" | "type" | "name" | "fact" => "event",
+            "payload" | "body" | "args" => "data",
             "key" | "uuid" | "event_id" | "eventid" => "id",
             _ => return self.fault(key, message).with_help(help),
         };
@@ -162,9 +143,6 @@ impl EventLine<'_> {
         let before = self.text.get(..offset).unwrap_or_default();
         let compact = "if the file is pretty-printed, `jq -c .` puts each object on one line";
         match start.as_bytes() {
-            [b'[', ..] => self
-                .fault(start, "expected one event, found a JSON array")
-                .with_help("`jq -c '.[]'` turns an array into one event a line"),
             [b'{', ..] if error.is_eof() => {
                 self.fault(start, "this object does not end on its line").with_help(compact)
             }
@@ -189,12 +167,12 @@ impl EventLine<'_> {
         }
     }
 
-    fn wrong(&self, value: &str, expected: &str) -> Diagnostic {
+    pub(super) fn wrong(&self, value: &str, expected: &str) -> Diagnostic {
         self.fault(value, format!("expected {expected}, found {}", raw::described(value)))
     }
 
-    /// A fault at the start of `part`, a slice of the line.
-    fn fault(&self, part: &str, message: impl Into<String>) -> Diagnostic {
+    /// A fault at the start of `part`, a slice of the text.
+    pub(super) fn fault(&self, part: &str, message: impl Into<String>) -> Diagnostic {
         Diagnostic::error("invalid-event", self.file, self.position(part), message)
     }
 

@@ -1,11 +1,16 @@
 //! Events, and the formats that they arrive in.
 
+mod cells;
+pub(crate) mod cloud;
+mod csv;
+mod dates;
 mod event;
 mod json;
 mod lines;
 mod plain;
+mod reader;
 #[cfg(test)]
 mod tests;
 
 pub use event::Event;
-pub(crate) use json::EventReader;
+pub(crate) use reader::{EventReader, read_all};

@@ -61,7 +61,7 @@ fn a_bad_line_is_named_with_its_cause_and_reading_goes_on() {
         (r#"{"evnt":"a"}"#, "2 unknown key \"evnt\" [did you mean \"event\"?]"),
         (r#"{"event":"a","timestamp":1}"#, "14 unknown key \"timestamp\" [did you mean \"time\"?]"),
         (r#"{"event":"a","event":"b"}"#, "14 the key \"event\" is given twice"),
-        (r#"{"time":1}"#, "1 this line has no \"event\""),
+        (r#"{"time":1}"#, "1 this object has no \"event\""),
         (r#"{"event":{"a":1}}"#, "10 expected a term as text, found an object"),
         (r#"{"event":"\ud800"}"#, "10 expected a term as text, found text with half a character"),
         (r#"{"event":""}"#, "11 expected a term, found the end of the text"),
@@ -78,7 +78,12 @@ fn a_bad_line_is_named_with_its_cause_and_reading_goes_on() {
         (r#"{"event":"a","retract":"yes"}"#, "24 expected true or false, found text"),
         (r#"{"event":"é"},"#, "14 invalid JSON: trailing characters [a line holds one event"),
         ("{'event':'a'}", "2 invalid JSON: key must be a string"),
-        (r#"[{"event":"a"}]"#, "1 expected one event, found a JSON array [`jq -c '.[]'`"),
+        (r#"[{"event":"a"},1]"#, "16 expected an event, as an object, found a number"),
+        (
+            r#"{"specversion":"0.3","type":"a","source":"s","id":"1"}"#,
+            "16 specversion \"0.3\" is not supported",
+        ),
+        (r#"{"specversion":"1.0","type":"a","id":"1"}"#, "1 a CloudEvent needs the attribute source"),
         ("{", "1 this object does not end on its line [if the file is pretty-printed"),
         (
             r#"  "event": "a""#,
@@ -152,7 +157,7 @@ fn the_short_way_reads_a_line_as_the_full_reader_does() {
             format!(r#"{{"time":{a},"id":"{b}","event":"f(x)"}}"#),
             format!(r#"{{"event": "{a}({b})"}}"#),
         ] {
-            let full = super::json::EventLine { file: &"events".into(), text: &text }.in_full().ok();
+            let full = super::json::EventText { file: &"events".into(), text: &text }.in_full(&text).ok();
             if let Some(event) = super::plain::event(&text) {
                 assert_eq!(Some(event), full, "{text}");
                 taken += 1;
@@ -160,4 +165,68 @@ fn the_short_way_reads_a_line_as_the_full_reader_does() {
         }
     }
     assert!(taken > 50);
+}
+
+fn timed(text: &str) -> Vec<String> {
+    let shown =
+        |event: Event| format!("{} at {}", event.term, event.time.map_or("-".into(), |it| it.to_string()));
+    let fault =
+        |fault: Diagnostic| format!("{}:{} {}", fault.position.line, fault.position.column, fault.message);
+    reader(text.as_bytes()).map(|outcome| outcome.map_or_else(fault, shown)).collect()
+}
+
+#[test]
+fn payloads_and_cloud_events_become_one_argument() {
+    let lines = r#"[
+          {"event": "order(ann)", "data": {"n": 3}}
+]
+{"event": "ping", "data": null}
+[{"specversion":"1.0","type":"com.shop.Paid","source":"/a","id":"1","tenant":7,"time":"2026-01-05T09:30:00Z","data":[1]}]
+{"specversion":"1.0","type":"t","source":"/a","id":"2","datacontenttype":"application/json","data_base64":"WzJd"}
+{"specversion":"1.0","type":"t","source":"/a","id":"3","data_base64":"/w=="}"#;
+    let expected = [
+        "order(ann,json([n=3])) at -",
+        "ping(null) at -",
+        "'com.shop.Paid'([1]) at 2026-01-05T09:30:00Z",
+        "t([2]) at -",
+        "t(base64(\"/w==\")) at -",
+    ];
+    assert_eq!(timed(lines), expected);
+}
+
+#[test]
+fn a_table_reads_the_same_however_it_was_saved() {
+    let expected = ["order('Zoë Ng',2.5,'007') at 2026-01-31T21:30:00Z", "ping at 17"];
+    for text in [
+        "time,type,who,total,code\n2026-01-31T21:30:00Z,order,Zoë Ng,2.5,007\n17,ping,,,\n",
+        "\u{feff}sep=;\r\nTime;Type;who;total;code\r\n;;;;\r\n31.01.2026 21:30;order;Zoë Ng;2,50;007\r\n\r\n17;ping",
+        "Orders\n\ntimestamp\ttype\twho\ttotal\tcode\t\n1/31/2026 9:30 PM\torder\t Zoë Ng \t2.5\t007\t\n17\tping\n",
+        ",\"time\",\"type\",a,b,c\r0,\"Sat, 31 Jan 2026 22:30:00 +0100\",order,\"Zoë Ng\",2.5,007\r1,17,ping\r",
+        "event,time\n\"order('Zoë Ng',\n 2.5, '007')\",\"January 31, 2026 21:30 UTC\"\nevent,time\nping,17\n",
+    ] {
+        assert_eq!(timed(text), expected, "{text}");
+        let wide: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        assert_eq!(outcomes(&wide[..]), outcomes(text.as_bytes()));
+    }
+    let read: Vec<_> = reader(&b"id,event,retract\nk,a,TRUE\n"[..]).collect();
+    assert_eq!(read, [Ok(event("a").with_id("k").retracted())]);
+}
+
+#[test]
+fn an_ambiguous_or_broken_row_is_named() {
+    for (row, expected) in [
+        ("01/02/2026,a", "2:1 bad time \"01/02/2026\": the day or the month may come first"),
+        ("31.01.26,a", "2:1 bad time \"31.01.26\": write the year with four digits"),
+        ("2026-02-30 10:00,a", "2:1 bad time \"2026-02-30 10:00\": expected a day and a time that exist"),
+        ("2026-02-03 10:00 EST,a", "2:1 bad time \"2026-02-03 10:00 EST\": expected a time of day"),
+        ("1,a,\"1,234\"", "2:5 bad value \"1,234\": it may be 1234 or 1.234"),
+        ("1,f(a,b,c)", "2:9 this row has more cells"),
+        ("1,Alarm", "2:3 bad event \"Alarm\": an event cannot hold a variable"),
+        ("1,,3", "2:1 this row names no event"),
+        ("1,\"a\n2,b", "2:1 a quote in this row is never closed"),
+    ] {
+        let read = timed(&format!("time,event,n\n{row}\n"));
+        assert!(read.len() == 1 && read[0].starts_with(expected), "{read:?}");
+    }
+    assert!(outcomes(&b"type,city\nat,K\xf6ln\n"[..])[0].starts_with("2:5 the bytes here are not UTF-8"));
 }

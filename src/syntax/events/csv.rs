@@ -1,0 +1,190 @@
+//! Events as the rows of a table, under a header that names the columns.
+
+use std::sync::Arc;
+
+use csv_core::{ReadFieldResult, ReaderBuilder};
+
+use super::json::TERM_EXAMPLE;
+use super::reader::placed;
+use super::{Event, cells, dates};
+use crate::diagnostic::{Diagnostic, Position};
+use crate::syntax::json::raw::{Locator, shown};
+use crate::syntax::limits::LIMITS;
+use crate::syntax::text::parse_term;
+use crate::term::Term;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Column {
+    /// A term.
+    Event,
+    /// A name.
+    Type,
+    Time,
+    Id,
+    Retract,
+    Argument,
+    /// It has no name, as the row numbers that some programs write, and is left out.
+    Unnamed,
+}
+
+struct Cell {
+    /// Where it starts in its row.
+    offset: usize,
+    text: String,
+}
+
+pub(super) struct Table {
+    file: Arc<str>,
+    delimiter: u8,
+    splitter: csv_core::Reader,
+    names: Vec<String>,
+    columns: Vec<Column>,
+    /// The first line and the text so far of a row with a quote that is still open.
+    open: Option<(u32, String)>,
+}
+
+/// The trimmed cells of `row`, or `None` if it ends inside quotes.
+fn split(splitter: &mut csv_core::Reader, row: &str) -> Option<Vec<Cell>> {
+    splitter.reset();
+    let input = [row.as_bytes(), b"\n"].concat();
+    let (mut output, mut cells, mut offset) = (vec![0; input.len() + 1], Vec::new(), 0);
+    loop {
+        let (result, read, written) = splitter.read_field(&input[offset..], &mut output);
+        let ReadFieldResult::Field { record_end } = result else { return None };
+        cells.push(Cell { offset, text: String::from_utf8_lossy(&output[..written]).trim().to_owned() });
+        offset += read;
+        if record_end {
+            return Some(cells);
+        }
+    }
+}
+
+impl Table {
+    /// The table that `header` begins, or `None` if that names no `event` or `type` column.
+    pub fn under(file: &Arc<str>, header: &str) -> Option<Result<Self, Diagnostic>> {
+        let candidates = b"|\t;,".iter().filter_map(|&delimiter| {
+            let mut splitter = ReaderBuilder::new().delimiter(delimiter).build();
+            let cells = split(&mut splitter, header)?;
+            let names: Vec<String> = cells.iter().map(|cell| cell.text.to_lowercase()).collect();
+            let is_header = names.iter().any(|name| name == "event" || name == "type");
+            is_header.then_some((delimiter, splitter, names, cells))
+        });
+        let (delimiter, splitter, names, cells) = candidates.max_by_key(|(_, _, names, _)| names.len())?;
+        let has = |wanted: &&str| names.iter().any(|name| name == wanted);
+        let time = ["time", "timestamp", "datetime", "ts", "date"].into_iter().find(has);
+        let column = |name: &String| match name.as_str() {
+            "event" => Column::Event,
+            "type" if !has(&"event") => Column::Type,
+            "id" => Column::Id,
+            "retract" => Column::Retract,
+            "" => Column::Unnamed,
+            name if Some(name) == time => Column::Time,
+            _ => Column::Argument,
+        };
+        let columns: Vec<Column> = names.iter().map(column).collect();
+        let repeated = (0..columns.len()).find(|&at| {
+            !matches!(columns[at], Column::Argument | Column::Unnamed) && columns[..at].contains(&columns[at])
+        });
+        let table = Self { file: Arc::clone(file), delimiter, splitter, names, columns, open: None };
+        Some(match repeated {
+            Some(at) => Err(table.fault(
+                header,
+                cells[at].offset,
+                format!("the column {} is given twice", table.names[at]),
+            )),
+            None => Ok(table),
+        })
+    }
+
+    /// The event of the row that ends on this line, if one does.
+    pub fn take(&mut self, line: u32, text: &str) -> Option<Result<Event, Diagnostic>> {
+        let joined;
+        let (line, row) = match &mut self.open {
+            None if text.trim().is_empty() => return None,
+            None => (line, text),
+            Some((_, row)) if row.len() > LIMITS.event_bytes => {
+                let fault = self.unfinished();
+                self.open = None;
+                return fault.map(Err);
+            }
+            Some((first, row)) => {
+                row.extend(["\n", text]);
+                // The line starts inside quotes. Looking at it alone keeps a long row linear.
+                split(&mut self.splitter, &format!("\"{text}"))?;
+                joined = std::mem::take(row);
+                (*first, joined.as_str())
+            }
+        };
+        let cells = split(&mut self.splitter, row);
+        self.open = cells.is_none().then(|| (line, row.to_owned()));
+        let cells = cells?;
+        // Joined files have a header in front of each part.
+        let is_header = cells.len() == self.names.len()
+            && cells.iter().zip(&self.names).all(|(cell, name)| cell.text.to_lowercase() == *name);
+        (!is_header && cells.iter().any(|cell| !cell.text.is_empty()))
+            .then(|| self.event(row, &cells).map_err(|fault| placed(fault, line, row)))
+    }
+
+    /// The fault of a row that has not ended.
+    pub fn unfinished(&self) -> Option<Diagnostic> {
+        let (line, row) = self.open.as_ref()?;
+        Some(placed(self.fault(row, 0, "a quote in this row is never closed"), *line, row))
+    }
+
+    fn fault(&self, row: &str, offset: usize, message: impl Into<String>) -> Diagnostic {
+        let at: Position = Locator::new(row).position(offset);
+        Diagnostic::error("invalid-event", &self.file, at, message)
+    }
+
+    fn event(&self, row: &str, cells: &[Cell]) -> Result<Event, Diagnostic> {
+        let named = self.columns.iter().rposition(|&column| column != Column::Unnamed).map_or(0, |at| at + 1);
+        if let Some(extra) = cells.iter().skip(named).find(|cell| !cell.text.is_empty()) {
+            let fault =
+                self.fault(row, extra.offset, format!("this row has more cells than the header's {named}"));
+            return Err(fault.with_help(format!(
+                "put a cell that holds {:?} in double quotes",
+                char::from(self.delimiter)
+            )));
+        }
+        let (mut event, mut time, mut id, mut retract) = (None, None, None, false);
+        // Empty cells at the end are no arguments, so one table can hold types of several arities.
+        let (mut arguments, mut given) = (Vec::new(), 0);
+        for (Cell { offset, text }, column) in cells.iter().zip(&self.columns) {
+            let bad = |what: &str, why: String| {
+                self.fault(row, *offset, format!("bad {what} {}: {why}", shown(text)))
+            };
+            match column {
+                Column::Argument => {
+                    arguments.push(cells::value(text, self.delimiter).map_err(|why| bad("value", why))?);
+                    given = if text.is_empty() { given } else { arguments.len() };
+                }
+                _ if text.is_empty() => {}
+                Column::Event => {
+                    event = Some(self.term(text).map_err(|why| bad("event", why).with_help(TERM_EXAMPLE))?)
+                }
+                Column::Type => event = Some(Event::new(Term::atom(text))),
+                Column::Time => {
+                    time = Some(dates::instant(text, self.delimiter).map_err(|why| bad("time", why))?)
+                }
+                Column::Id => id = Some(text.clone()),
+                Column::Retract => {
+                    retract =
+                        cells::truth(text).ok_or_else(|| bad("retract", "expected true or false".into()))?;
+                }
+                Column::Unnamed => {}
+            }
+        }
+        arguments.truncate(given);
+        let event =
+            event.ok_or_else(|| self.fault(row, 0, "this row names no event"))?.with_arguments(arguments);
+        match event.fault() {
+            Some((_, message)) => Err(self.fault(row, 0, message)),
+            None => Ok(Event { time, id, retract, ..event }),
+        }
+    }
+
+    fn term(&self, text: &str) -> Result<Event, String> {
+        let event = Event::new(parse_term(&self.file, text).map_err(|fault| fault.message)?);
+        event.fault().map_or(Ok(event), |(_, message)| Err(message))
+    }
+}

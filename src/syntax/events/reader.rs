@@ -1,0 +1,192 @@
+//! Streams of events. The content tells JSON lines from CSV.
+
+use std::collections::VecDeque;
+use std::io::BufRead;
+use std::sync::Arc;
+
+use super::Event;
+use super::csv::Table;
+use super::json::{EXAMPLE, EventText};
+use super::lines::{Line, Lines};
+use crate::diagnostic::{Diagnostic, Position, add_excerpts};
+use crate::syntax::limits::LIMITS;
+
+/// How many lines of title may stand above the header of a table.
+const TITLE_LINES: usize = 10;
+const NO_FORMAT: &str = r#"write one event a line, such as {"event": "order(ann,3)", "time": 17}, or CSV under a header with an `event` or `type` column"#;
+
+type Outcome = Result<Event, Diagnostic>;
+
+/// The events of a stream, each as soon as its line is complete. A bad line is an `Err`, and reading goes on.
+/// Only a failure of the stream itself, whose code is `unreadable`, ends it early.
+pub(crate) struct EventReader<R> {
+    lines: Option<Lines<R>>,
+    parser: Parser,
+}
+
+struct Parser {
+    file: Arc<str>,
+    line: u32,
+    format: Format,
+    /// The faults of the leading lines, which are none if a header follows.
+    title: Vec<Diagnostic>,
+    ready: VecDeque<Outcome>,
+}
+
+enum Format {
+    Unknown,
+    Json,
+    /// An array that began the stream on this line, and has not ended.
+    Array(u32, String),
+    Csv(Box<Table>),
+}
+
+impl<R: BufRead> EventReader<R> {
+    pub(crate) fn new(file: Arc<str>, input: R) -> Self {
+        let parser =
+            Parser { file, line: 0, format: Format::Unknown, title: Vec::new(), ready: VecDeque::new() };
+        Self { lines: Some(Lines::new(input)), parser }
+    }
+}
+
+impl<R: BufRead> Iterator for EventReader<R> {
+    type Item = Outcome;
+
+    fn next(&mut self) -> Option<Outcome> {
+        let parser = &mut self.parser;
+        while parser.ready.is_empty() {
+            parser.line = parser.line.saturating_add(1);
+            match self.lines.as_mut()?.next() {
+                Ok(Some(Line::Text(text))) => parser.take(text),
+                Ok(Some(Line::Undecodable(before, encoding))) => {
+                    let column = before.chars().count() as u32 + 1;
+                    let fault =
+                        parser.fault("encoding", column, format!("the bytes here are not {encoding}"));
+                    let help = "save the events as UTF-8; `iconv -f windows-1252 -t utf-8` converts from a code page";
+                    parser.refuse(placed(fault.with_help(help), parser.line, before));
+                }
+                Ok(Some(Line::TooLong)) => parser.too_long("this line"),
+                Ok(None) => {
+                    self.lines = None;
+                    parser.finish();
+                }
+                Err(cause) => {
+                    self.lines = None;
+                    let fault =
+                        parser.fault("unreadable", 1, format!("the events could not be read: {cause}"));
+                    parser.refuse(placed(fault, parser.line, ""));
+                }
+            }
+        }
+        parser.ready.pop_front()
+    }
+}
+
+/// Moves a fault in `text` to the line of the file where `text` starts.
+pub(super) fn placed(mut fault: Diagnostic, line: u32, text: &str) -> Diagnostic {
+    add_excerpts(std::slice::from_mut(&mut fault), text);
+    fault.position.line = fault.position.line.saturating_add(line - 1);
+    fault
+}
+
+impl Parser {
+    fn fault(&self, code: &'static str, column: u32, message: String) -> Diagnostic {
+        Diagnostic::error(code, &self.file, Position::new(1, column), message)
+    }
+
+    fn refuse(&mut self, fault: Diagnostic) {
+        self.ready.extend(self.title.drain(..).chain([fault]).map(Err));
+    }
+
+    fn too_long(&mut self, what: &str) {
+        let message = format!("{what} is longer than the limit of {} MiB", LIMITS.event_bytes >> 20);
+        self.refuse(placed(self.fault("limit", 1, message).with_help(EXAMPLE), self.line, ""));
+    }
+
+    fn take(&mut self, text: &str) {
+        let start = text.trim_start();
+        match &mut self.format {
+            Format::Json if start.is_empty() => {}
+            Format::Json if start.starts_with('[') => self.take_batch(self.line, text),
+            Format::Json => {
+                let event = EventText { file: &self.file, text }.event(text);
+                self.ready.push_back(event.map_err(|fault| placed(fault, self.line, text)));
+            }
+            Format::Array(_, array) if array.len() > LIMITS.event_bytes => {
+                self.format = Format::Json;
+                self.too_long("the array that goes on here");
+            }
+            Format::Array(_, array) => {
+                array.extend(["\n", text]);
+                if text.starts_with(']') {
+                    self.finish();
+                }
+            }
+            // Old spreadsheets end their lines with a carriage return alone.
+            _ if text.contains('\r') && !start.starts_with(['{', '[']) => {
+                for (at, part) in text.split('\r').enumerate() {
+                    self.line = self.line.saturating_add((at > 0).into());
+                    self.take(part);
+                }
+            }
+            Format::Csv(table) => self.ready.extend(table.take(self.line, text)),
+            Format::Unknown if start.is_empty() => {}
+            Format::Unknown => self.tell_format(text),
+        }
+    }
+
+    fn tell_format(&mut self, text: &str) {
+        if text.trim_start().starts_with(['{', '[']) {
+            self.ready.extend(self.title.drain(..).map(Err));
+            if text.trim_start().starts_with('[')
+                && serde_json::from_str::<serde::de::IgnoredAny>(text).is_err_and(|error| error.is_eof())
+            {
+                self.format = Format::Array(self.line, text.to_owned());
+                return;
+            }
+            self.format = Format::Json;
+            return self.take(text);
+        }
+        match Table::under(&self.file, text) {
+            Some(Ok(table)) => (self.format, self.title) = (Format::Csv(Box::new(table)), Vec::new()),
+            Some(Err(fault)) => self.refuse(placed(fault, self.line, text)),
+            None if text.starts_with("sep=") => {}
+            None => {
+                let Err(fault) = EventText { file: &self.file, text }.event(text) else { return };
+                let fault =
+                    if text.trim_start().starts_with('"') { fault } else { fault.with_help(NO_FORMAT) };
+                let fault = placed(fault, self.line, text);
+                // Whoever types at a pipe should not wait for the next line to hear of a fault.
+                match self.title.len() < TITLE_LINES && &*self.file != "<stdin>" {
+                    true => self.title.push(fault),
+                    false => self.refuse(fault),
+                }
+            }
+        }
+    }
+
+    fn take_batch(&mut self, line: u32, text: &str) {
+        match (EventText { file: &self.file, text }).all() {
+            Ok(events) => self.ready.extend(events.into_iter().map(Ok)),
+            Err(fault) => self.refuse(placed(fault, line, text)),
+        }
+    }
+
+    fn finish(&mut self) {
+        match std::mem::replace(&mut self.format, Format::Json) {
+            Format::Array(line, text) => self.take_batch(line, &text),
+            Format::Csv(table) => self.ready.extend(table.unfinished().map(Err)),
+            Format::Unknown | Format::Json => self.ready.extend(self.title.drain(..).map(Err)),
+        }
+    }
+}
+
+/// All the events of a request's body, or its first fault. JSON may be laid out in any way.
+pub(crate) fn read_all(file: &Arc<str>, bytes: &[u8]) -> Result<Vec<Event>, Diagnostic> {
+    match str::from_utf8(bytes).map(|text| text.trim_start_matches('\u{feff}')) {
+        Ok(text) if text.trim_start().starts_with(['{', '[']) && !text.contains('\0') => {
+            EventText { file, text }.all().map_err(|fault| placed(fault, 1, text))
+        }
+        _ => EventReader::new(Arc::clone(file), bytes).collect(),
+    }
+}
