@@ -247,11 +247,12 @@ fn the_samples_replay_alike() {
     for bank in [include_str!("../samples/bank/bank.eca"), include_str!("../samples/bank/bank.ruleml")] {
         replay_alike(bank, &transfers, 4);
     }
-    for flight in
-        [include_str!("../samples/flight/flight.eca"), include_str!("../samples/flight/flight.ruleml")]
-    {
-        replay_alike(flight, &requests, 6);
-    }
+    // Prolog has no `sql_select`, so there the timetable is facts.
+    let flight = include_str!("../samples/flight/flight.eca");
+    let refusal = Folder::with(&[("kb.eca", flight)]).eca(&["convert", "kb.eca", "--to", "prolog"]);
+    assert!(refusal.code == 1 && refusal.stderr.contains("the built-in dbopen/2"), "{}", refusal.stderr);
+    let (rules, _) = flight.split_once("% The timetable").unwrap();
+    replay_alike(&format!("{rules}flight(af1, paris, 1). flight(af2, paris, 1)."), &requests, 6);
 }
 
 #[test]

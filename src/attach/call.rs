@@ -85,6 +85,23 @@ impl<'a> Call<'a> {
         value.filter(|value| value.is_finite()).ok_or_else(|| self.expected(index, "a number"))
     }
 
+    /// An argument that has no variable anywhere.
+    pub(super) fn ground(&self, index: usize) -> Result<&'a Term, AttachmentError> {
+        Some(self.arg(index)?)
+            .filter(|term| is_ground(term))
+            .ok_or_else(|| self.expected(index, "free of variables"))
+    }
+
+    pub(super) fn with_args(&self, args: &'a [Term]) -> Self {
+        Self::new(args, self.permissions, self.now, self.deadline)
+    }
+
+    /// When to give up: after `timeout`, or just before the engine does, so that there is time to clean up.
+    pub(super) fn deadline_within(&self, timeout: Duration) -> Instant {
+        let early = |left: Duration| left - (left / 10).min(Duration::from_millis(100));
+        Instant::now() + self.time_left().map_or(timeout, |left| early(left).min(timeout))
+    }
+
     /// The error for an argument that is not `what`.
     pub(super) fn expected(&self, index: usize, what: &str) -> AttachmentError {
         const SHOWN: usize = 60;
@@ -118,6 +135,12 @@ impl<'a> Call<'a> {
     pub fn permissions(&self) -> &'a Permissions {
         self.permissions
     }
+}
+
+pub(super) fn is_ground(term: &Term) -> bool {
+    let mut is_ground = true;
+    term.walk(|part| is_ground &= !part.is_var());
+    is_ground
 }
 
 #[cfg(test)]

@@ -54,6 +54,14 @@ impl AttachmentError {
         Self::new(AttachmentErrorKind::InvalidArgument, message)
     }
 
+    pub(super) fn failed(message: impl Into<String>) -> Self {
+        Self::new(AttachmentErrorKind::Failed, message)
+    }
+
+    pub(super) fn too_large(what: &str, max_bytes: usize) -> Self {
+        Self::failed(format!("{what} is larger than the limit of {max_bytes} bytes"))
+    }
+
     pub(super) fn arithmetic(message: &str) -> Self {
         Self::new(AttachmentErrorKind::Arithmetic, message)
     }

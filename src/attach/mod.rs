@@ -1,13 +1,22 @@
 //! Procedural attachments: Rust functions that rules call by class and method name, and what they may reach.
 
 mod call;
+mod configured;
 mod error;
+mod http;
 mod permissions;
+mod program;
 mod registry;
+mod secrets;
+pub(crate) mod sql;
 mod standard;
+mod supplied;
 
 pub use call::{Call, Outcome};
 pub use error::{AttachmentError, AttachmentErrorKind};
 pub use permissions::{HostPatternError, Permissions};
 pub(crate) use registry::Attachment;
 pub use registry::Attachments;
+pub(crate) use supplied::Supply;
+
+type Answer = Result<Outcome, AttachmentError>;

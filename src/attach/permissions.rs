@@ -1,9 +1,13 @@
 //! What rules may reach outside the engine.
 
+use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv6Addr};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use reqwest::Url;
 
+use super::sql::Database;
 use super::{AttachmentError, AttachmentErrorKind};
 
 /// What rules may reach outside the engine. The default is nothing.
@@ -19,6 +23,10 @@ use super::{AttachmentError, AttachmentErrorKind};
 pub struct Permissions {
     all_hosts: bool,
     hosts: Vec<HostPattern>,
+    /// Each program as rules must name it, and the folder in which it runs.
+    programs: BTreeMap<String, PathBuf>,
+    /// Clones share the connections.
+    pub(super) databases: BTreeMap<String, Arc<Database>>,
 }
 
 /// Text that [`Permissions::allow_net_host`] cannot read.
@@ -38,6 +46,33 @@ impl Permissions {
     pub fn allow_net_host(&mut self, pattern: &str) -> Result<(), HostPatternError> {
         self.hosts.push(HostPattern::parse(pattern.trim()).ok_or_else(|| HostPatternError(pattern.into()))?);
         Ok(())
+    }
+
+    /// Lets rules run `program` in `folder`, with any arguments.
+    pub(crate) fn allow_run(&mut self, program: &str, folder: &Path) {
+        self.programs.insert(program.into(), folder.into());
+    }
+
+    /// The folder in which `program` may run.
+    pub(super) fn check_run(&self, program: &str) -> Result<&Path, AttachmentError> {
+        self.programs.get(program).map(PathBuf::as_path).ok_or_else(|| {
+            let message =
+                format!("rules may not run {0}; allow it with --allow-run={0}", program.escape_debug());
+            AttachmentError::new(AttachmentErrorKind::NotPermitted, message)
+        })
+    }
+
+    pub(super) fn database(&self, name: &str) -> Result<&Database, AttachmentError> {
+        self.databases.get(name).map(Arc::as_ref).ok_or_else(|| {
+            let message =
+                format!("there is no database {0}; declare [databases.{0}] in eca.toml", name.escape_debug());
+            AttachmentError::new(AttachmentErrorKind::NotPermitted, message)
+        })
+    }
+
+    /// Stops sharing connections with clones, so that a database in memory starts anew.
+    pub(crate) fn reopen_databases(&mut self) {
+        self.databases.values_mut().for_each(|database| *database = database.unopened().into());
     }
 
     /// Refuses a connection that was not allowed, with an error that says how to allow it.

@@ -31,7 +31,7 @@ impl Default for Attachments {
 }
 
 impl Attachments {
-    /// The built-in attachments: printing, number parsing, strings, `Math` and `WebService.ping`.
+    /// The built-in attachments: printing, number parsing, strings, `Math`, HTTP, SQL and programs.
     pub fn standard() -> Self {
         static STANDARD: LazyLock<Attachments> = LazyLock::new(|| {
             let mut attachments = Attachments { by_method: Arc::default() };
@@ -72,6 +72,12 @@ impl Attachments {
         let (class, namesakes) = (without_language(class), self.by_method.get(method)?);
         let in_full = namesakes.iter().find(|attachment| attachment.0.class == class);
         in_full.or_else(|| namesakes.iter().rfind(|attachment| ends_in(&attachment.0.class, class)))
+    }
+
+    /// The class and method of each attachment that may wait for the world outside.
+    pub(super) fn blocking(&self) -> Vec<(String, String)> {
+        let all = self.by_method.values().flatten().filter(|attachment| attachment.may_block());
+        all.map(|attachment| (attachment.0.class.clone(), attachment.0.name.clone())).collect()
     }
 
     /// The full name, `class.method`, of the attachment that an unknown one was probably meant to be.
@@ -131,10 +137,21 @@ impl Attachment {
             .map_err(|error| AttachmentError::new(error.kind(), format!("{}: {error}", self.0)))
     }
 
+    pub(super) fn class(&self) -> &str {
+        &self.0.class
+    }
+
+    /// Runs it on behalf of another attachment, which names itself in the errors.
+    pub(super) fn run(&self, call: &mut Call<'_>) -> Result<Outcome, AttachmentError> {
+        self.check_arity(call.args().len()).and_then(|()| (self.0.run)(call))
+    }
+
     pub(crate) fn check_arity(&self, given: usize) -> Result<(), AttachmentError> {
         let expected = match self.0.traits.arity.clone().into_inner() {
             (least, most) if (least..=most).contains(&given) => return Ok(()),
             (1, 1) => "1 argument".into(),
+            (1, usize::MAX) => "at least 1 argument".into(),
+            (least, usize::MAX) => format!("at least {least} arguments"),
             (least, most) if least == most => format!("{least} arguments"),
             (least, most) => format!("{least} or {most} arguments"),
         };

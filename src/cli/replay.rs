@@ -1,10 +1,12 @@
 //! `eca replay`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::session::{GOAL, Output, Rules, open_events, parse_goal, positive_span};
 use super::{Failure, Outcome};
+use crate::attach::Supply;
+use crate::ir::{Document, Statement, StatementKind};
 use crate::solve::brief;
 use crate::{Diagnostic, Engine, Event, Receipt, Timestamp};
 
@@ -32,6 +34,9 @@ pub(super) struct Arguments {
     /// How often rules without a schedule are tried
     #[arg(long, value_name = "SPAN", default_value = "1s", value_parser = positive_span)]
     tick: Duration,
+    /// A file of supply(Call, Result) facts that answer for attachments, so that nothing outside is called
+    #[arg(long, value_name = "FILE")]
+    supply: Option<PathBuf>,
     /// Log each firing
     #[arg(long, short)]
     verbose: bool,
@@ -128,6 +133,20 @@ impl Timeline {
     }
 }
 
+fn supplies(file: &Path) -> Result<Vec<Supply>, Failure> {
+    let document = Document::read(file)?;
+    let supply = |statement: &Statement| {
+        let fault =
+            |message: String| Diagnostic::error("bad-test", &document.source, statement.at, message).into();
+        match &statement.kind {
+            StatementKind::Clause(clause) if clause.body.is_none() => Supply::read(&clause.head)
+                .map_err(|(expected, found)| fault(format!("expected {expected}, found {}", brief(found)))),
+            _ => Err(fault("expected a supply(Call, Result) fact".into())),
+        }
+    };
+    document.statements.iter().map(supply).collect()
+}
+
 pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let Arguments { from, until, .. } = *arguments;
     arguments.rules.share_input_with(&arguments.events)?;
@@ -143,6 +162,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     Output::with(false, |output| {
         let mut options = arguments.rules.options(output, start)?;
         (options.tick, options.describes_firings) = (arguments.tick, arguments.verbose);
+        if let Some(file) = &arguments.supply {
+            options.attachments.supply(supplies(file)?);
+        }
         let mut engine = arguments.rules.load(options)?;
         timeline.play(&mut engine)?.iter().for_each(|note| output.log(note));
         let outcome =

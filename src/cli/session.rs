@@ -10,6 +10,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use super::{Failure, Outcome, log};
+use crate::attach::{Attachments, Permissions};
 use crate::config::Config;
 use crate::diagnostic::add_excerpts;
 use crate::syntax::events::EventReader;
@@ -43,6 +44,9 @@ pub(super) struct Rules {
     /// Let attachments reach these hosts (HOST, HOST:PORT, *.DOMAIN), or any host if none is given
     #[arg(long, value_name = "HOSTS", num_args = 0.., require_equals = true, value_delimiter = ',', help_heading = "Limits")]
     allow_net: Option<Vec<String>>,
+    /// Let eca.Program.run start these programs, with any arguments
+    #[arg(long, value_name = "PROGRAMS", value_delimiter = ',', help_heading = "Limits")]
+    allow_run: Vec<String>,
 }
 
 pub(super) fn span(text: &str) -> Result<Duration, String> {
@@ -75,9 +79,11 @@ impl Rules {
     }
 
     /// The options, without an observer.
-    pub(super) fn limits(&self, _config: &Config, start: Timestamp) -> Result<Options, Failure> {
+    pub(super) fn limits(&self, config: &Config, start: Timestamp) -> Result<Options, Failure> {
         let mut options = Options {
             start,
+            attachments: Attachments::configured(config),
+            permissions: Permissions::configured(config)?,
             memory: (self.memory as usize) << 20,
             chain_budget: self.chain_budget,
             ..Options::default()
@@ -87,6 +93,7 @@ impl Rules {
             options.firing_timeout = Some(timeout).filter(|timeout| !timeout.is_zero());
             options.query_timeout = options.firing_timeout;
         }
+        self.allow_run.iter().for_each(|program| options.permissions.allow_run(program, Path::new("")));
         match self.allow_net.as_deref() {
             Some([]) => options.permissions.allow_net_all(),
             hosts => {

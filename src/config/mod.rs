@@ -1,13 +1,18 @@
 //! `eca.toml`: what the operator grants to rules, and how the daemon meets the outside world.
 
+mod attachments;
 mod secret;
+mod template;
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use serde::Deserialize;
 
+pub(crate) use attachments::{Binding, Body, Bounds, Database, Http, Location, Output, Program, Setting};
 pub(crate) use secret::Secret;
+pub(crate) use template::{Piece, Template};
 
 use crate::diagnostic::Diagnostic;
 use crate::syntax::Source;
@@ -22,6 +27,12 @@ pub(crate) struct Config {
     /// Relative paths in the file start here.
     #[serde(skip)]
     pub folder: PathBuf,
+    /// The file's name and text, for faults that show only later.
+    #[serde(skip)]
+    source: (Arc<str>, Arc<str>),
+    pub allow: attachments::Allow,
+    pub databases: BTreeMap<String, Database>,
+    pub attachments: BTreeMap<attachments::MethodName, Binding>,
 }
 
 impl Config {
@@ -34,7 +45,17 @@ impl Config {
         let source = Source::open(path)?;
         let config = Self::parse(&source.name, &source.text)
             .map_err(|fault| crate::syntax::ReadError::Invalid(vec![fault]))?;
-        Ok(Self { folder: path.parent().unwrap_or(Path::new("")).to_owned(), ..config })
+        Ok(Self {
+            folder: path.parent().unwrap_or(Path::new("")).to_owned(),
+            source: (Arc::clone(&source.name), (*source.text).into()),
+            ..config
+        })
+    }
+
+    /// A fault at a byte of the file.
+    pub(crate) fn fault(&self, offset: usize, message: &str) -> Diagnostic {
+        let (file, text) = &self.source;
+        Diagnostic::error("bad-config", file, Locator::new(text).position(offset), message)
     }
 
     pub(crate) fn parse(file: &Arc<str>, text: &str) -> Result<Self, Diagnostic> {

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::{Engine, Options, Shared};
+use crate::attach::{Attachments, Permissions};
 use crate::check::{Imports, Lints, Scanned, Sublanguage, lint};
+use crate::config::Config;
 use crate::diagnostic::Diagnostic;
 use crate::ir::StatementKind;
 use crate::kb::Clause;
@@ -45,6 +47,12 @@ impl Checker {
     pub(crate) fn new(required: Option<Sublanguage>) -> Self {
         let shared = Shared { options: Options::default(), folders: Default::default() };
         Self { shared, required, files: Vec::new(), scanned: Vec::new() }
+    }
+
+    /// Knows the attachments that `config` binds, in the files that are added from now on. None is ever called.
+    pub(crate) fn configure(&mut self, config: &Config) -> Result<(), Diagnostic> {
+        self.shared.options.attachments = Attachments::configured(config);
+        Permissions::configured(config).map(drop)
     }
 
     /// Only an unreadable file is an `Err`.

@@ -3,6 +3,7 @@
 #[cfg(test)]
 pub(crate) mod arbitrary;
 mod comment;
+pub(crate) mod condition;
 mod invariants;
 mod operators;
 mod reaction;

@@ -373,7 +373,8 @@ impl Unfolding<'_> {
 
     fn library_call(&mut self, goal: Cell, functor: Functor, args: &[Cell], entry: &library::Entry) {
         self.impact.reads_clock |= entry.reads_clock;
-        self.impact.calls_attachment |= matches!(functor.name, known::ATTACHMENT | known::RESULT);
+        self.impact.calls_attachment |=
+            entry.calls_attachment || matches!(functor.name, known::ATTACHMENT | known::RESULT);
         self.impact.is_opaque |= entry.reads_everything;
         if !entry.is_protected {
             self.probe(goal, functor, false, true);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::Machine;
 use super::fault::{Fault, Faulty, brief};
-use super::notes::{Reading, parts_mut, plain_goal};
+use super::notes::{Reading, is_rewritten, parts_mut, plain_goal};
 use crate::diagnostic::{Diagnostic, Position};
 use crate::ir::{Clause, Statement, StatementKind};
 use crate::kb::{ModuleId, Origin, Scope};

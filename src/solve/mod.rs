@@ -10,6 +10,7 @@ mod declared;
 mod equations;
 mod explain;
 mod fault;
+mod handlers;
 mod impact;
 mod integrity;
 mod library;

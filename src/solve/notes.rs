@@ -6,12 +6,16 @@
 //! | `X@{mode: M}` in a head | `'$mode'(M, X, Predicate, Number)`, before all else |
 //! | `f(X)@{per: value}` | `'$value'(f(X), V)`, before its goal or after the body |
 //! | `Goal@{oid: Id}` | `'$identified'(Id, Goal)` |
+//!
+//! The same pass gives `sql_select` the variables that its condition names, and goals their `on_exception` handler.
 
 use std::borrow::Cow;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::handlers::with_handler;
 use super::library;
+use crate::ir::condition::with_variables;
 use crate::term::{Cell, Functor, Kind, Packed, Role, Symbol, Term, is_datatype, known, with_stack};
 
 /// `goal` ready to run, and the addresses of its named variables.
@@ -47,8 +51,16 @@ pub(super) fn plain_goal(goal: &Term) -> Cow<'_, Term> {
 #[inline]
 pub(super) fn has_notes(term: &Term) -> bool {
     let mut found = false;
-    term.walk(|term| found |= matches!(term.kind, Kind::Noted(_) | Kind::Open(_)));
+    term.walk(|term| found |= is_rewritten(term));
     found
+}
+
+#[inline]
+pub(super) fn is_rewritten(term: &Term) -> bool {
+    match &term.kind {
+        Kind::Compound(name, _) => matches!(name.id(), known::SQL_SELECT | known::ON_EXCEPTION),
+        kind => matches!(kind, Kind::Noted(_) | Kind::Open(_)),
+    }
 }
 
 fn note<'t>(term: &'t Term, key: &str) -> Option<&'t Term> {
@@ -164,6 +176,9 @@ impl Reading {
     }
 
     fn goal(&mut self, goal: Term) -> Term {
+        if let Some(rewritten) = with_handler(&goal).or_else(|| with_variables(&goal)) {
+            return with_stack(|| self.goal(rewritten));
+        }
         let id = note(&goal, "oid").cloned();
         let mut goal = without_notes(goal);
         let (mut before, mut after) = (Vec::new(), Vec::new());

@@ -131,4 +131,6 @@ known! {
     SKIPPED = "$skipped",
     INF = "inf",
     MINUS = "-",
+    SQL_SELECT = "sql_select",
+    ON_EXCEPTION = "on_exception",
 }

@@ -3,6 +3,9 @@
 // Each test file compiles this module, and uses only a part of it.
 #![allow(dead_code, clippy::unwrap_used)]
 
+#[cfg(unix)]
+pub mod postgres;
+
 use std::fs;
 use std::io::Write;
 use std::path::PathBuf;

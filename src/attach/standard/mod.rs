@@ -4,15 +4,13 @@ mod math;
 mod numbers;
 mod strings;
 mod system;
-mod web;
+pub(super) mod web;
 
 use std::ops::RangeInclusive;
 
 use super::registry::Traits;
-use super::{AttachmentError, Attachments, Call, Outcome};
+use super::{Answer, AttachmentError, Attachments, Call, Outcome};
 use crate::term::Term;
-
-type Answer = Result<Outcome, AttachmentError>;
 
 pub(super) fn register(attachments: &mut Attachments) {
     math::register(attachments);
@@ -20,6 +18,9 @@ pub(super) fn register(attachments: &mut Attachments) {
     strings::register(attachments);
     system::register(attachments);
     web::register(attachments);
+    super::http::register(attachments);
+    super::program::register(attachments);
+    super::sql::register(attachments);
 }
 
 /// Registers the methods of one class that answer without waiting.

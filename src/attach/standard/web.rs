@@ -14,7 +14,7 @@ use crate::attach::{AttachmentError, AttachmentErrorKind, Attachments, Call, Out
 
 /// For the whole ping, redirects included.
 const TIMEOUT: Duration = Duration::from_secs(5);
-const MAX_REDIRECTS: usize = 10;
+pub(in crate::attach) const MAX_REDIRECTS: usize = 10;
 
 pub(super) fn register(attachments: &mut Attachments) {
     attachments.insert("rbsla.utils.WebService", "ping", Traits { arity: 1..=1, may_block: true }, ping);
@@ -44,7 +44,7 @@ fn ping(call: &mut Call<'_>) -> Answer {
 }
 
 /// The errors do not quote the URL, which may hold a password or a token.
-fn read_url(text: &str) -> Result<Url, AttachmentError> {
+pub(in crate::attach) fn read_url(text: &str) -> Result<Url, AttachmentError> {
     let text = text.trim();
     // The published examples keep the quotes of a string inside `<Ind>`.
     let text = text.strip_prefix('"').and_then(|text| text.strip_suffix('"')).unwrap_or(text);
@@ -60,11 +60,11 @@ fn read_url(text: &str) -> Result<Url, AttachmentError> {
         .map_err(|reason| AttachmentError::invalid_argument(format!("argument 1 is not a URL: {reason}")))
 }
 
-fn is_http(url: &Url) -> bool {
+pub(in crate::attach) fn is_http(url: &Url) -> bool {
     matches!(url.scheme(), "http" | "https")
 }
 
-fn client_for(url: &Url) -> Result<&'static Client, AttachmentError> {
+pub(in crate::attach) fn client_for(url: &Url) -> Result<&'static Client, AttachmentError> {
     /// With whether it has CA certificates. reqwest builds no client without them unless told to trust nobody.
     static CLIENT: LazyLock<reqwest::Result<(Client, bool)>> = LazyLock::new(|| {
         // This fails if the program has chosen a provider already, and then that one serves.

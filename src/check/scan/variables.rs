@@ -7,6 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::{Context, Scan};
 use crate::check::summary::{Demand, Key, Need, PredicateId};
 use crate::diagnostic::{Position, closest};
+use crate::ir::condition::{named_in_conditions, with_variables};
 use crate::ir::{Statement, StatementKind};
 use crate::term::{Kind, Symbol, SymbolId, Term, known, placeholder};
 
@@ -186,6 +187,14 @@ impl Scan<'_> {
         if counts.0.values().all(|&count| count > 1) {
             return;
         }
+        // The condition of `sql_select` names variables inside its text.
+        let mut selects = Vec::new();
+        statement.terms().for_each(|term| term.walk(|term| selects.extend(with_variables(term))));
+        let counts = if selects.is_empty() {
+            counts
+        } else {
+            occurrences(statement.terms().chain(selects.iter().flat_map(named_in_conditions)))
+        };
         let is_for_engine = head.and_then(Key::of).is_some_and(|(key, _)| key.is_called_by_engine());
         let mut names: Vec<&str> = Vec::new();
         let mut singles = Vec::new();

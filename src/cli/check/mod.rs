@@ -9,6 +9,7 @@ use std::{fs, io};
 
 use super::{Failure, Outcome, log, print};
 use crate::check::{Code, Sublanguage};
+use crate::config::Config;
 use crate::diagnostic::{Diagnostic, Position, Severity};
 use crate::engine::{Checker, Report};
 use crate::syntax::{Format, ReadError};
@@ -31,6 +32,9 @@ pub(super) struct Arguments {
     /// Refuse what lies outside this sublanguage of RuleML, such as `datalog` or `nafhornlog`.
     #[arg(long, value_name = "NAME")]
     sublanguage: Option<Sublanguage>,
+    /// The configuration that binds attachments [default: eca.toml in the working directory, or else beside each file]
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
@@ -63,7 +67,7 @@ struct Findings {
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
-    let mut findings = check(arguments);
+    let mut findings = check(arguments)?;
     for Report { diagnostics, .. } in &mut findings.reports {
         diagnostics.retain(|it| it.is_error() || !arguments.allow.contains(&it.code));
         let is_denied = |code| arguments.deny.iter().any(|&denied| denied == code || denied == ALL_WARNINGS);
@@ -94,18 +98,24 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
 const SEARCHED: &str = "folders are searched for .eca, .pl, .prolog, .ruleml, .rrml and .rbsla files, \
                         and for .xml and .json files that hold rules";
 
-fn check(arguments: &Arguments) -> Findings {
+fn check(arguments: &Arguments) -> Result<Findings, Failure> {
     let mut checker = Checker::new(arguments.sublanguage.clone());
     let (mut seen, mut unreadable) = (HashSet::new(), Vec::new());
+    let mut configured_for = None;
     for path in &arguments.paths {
         let files = if path.is_dir() { rule_files(path, &mut unreadable) } else { vec![path.clone()] };
         for file in files.iter().filter(|&file| seen.insert(fs::canonicalize(file).unwrap_or(file.clone()))) {
+            let folder = file.with_file_name("");
+            if configured_for.as_ref() != Some(&folder) {
+                checker.configure(&Config::find(arguments.config.as_deref(), Some(file))?)?;
+                configured_for = Some(folder);
+            }
             if let Err(ReadError::Unreadable { cause, .. }) = checker.add(file) {
                 unreadable.push(cannot_read(file, &cause));
             }
         }
     }
-    Findings { reports: checker.finish(), unreadable }
+    Ok(Findings { reports: checker.finish(), unreadable })
 }
 
 fn cannot_read(path: &Path, cause: &io::Error) -> Diagnostic {

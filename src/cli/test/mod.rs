@@ -12,6 +12,7 @@ use std::time::Duration;
 use super::check::counted;
 use super::session::Rules;
 use super::{Failure, Outcome, log, print};
+use crate::config::Config;
 use crate::kb::Origin;
 use suite::Suite;
 use untested::Untested;
@@ -46,11 +47,12 @@ struct Report {
 }
 
 pub(super) fn run(Arguments { junit, rules }: &Arguments) -> Result<Outcome, Failure> {
-    let options = rules.limits(&rules.config()?, crate::Timestamp::EPOCH)?;
     let (suites, mut reports) = Suite::find(&rules.files);
     reports.iter().try_for_each(show)?;
     let mut untested = Untested::default();
     for suite in &suites {
+        let config = Config::find(rules.config.as_deref(), suite.first_file())?;
+        let options = rules.limits(&config, crate::Timestamp::EPOCH)?;
         let report = Report { name: suite.name(), verdicts: suite.run(&options, &mut untested) };
         show(&report)?;
         reports.push(report);

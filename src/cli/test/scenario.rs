@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use super::Untested;
 use super::expect::{answers, diff, holds, list, malformed, standard};
 use super::suite::{Heard, Suite};
+use crate::attach::Supply;
 use crate::cli::Failure;
 use crate::cli::replay::{Feed, Timeline};
 use crate::cli::session::open_events;
@@ -13,7 +14,7 @@ use crate::kb::Origin;
 use crate::term::Span;
 use crate::{Engine, Event, Message, Options, Term, Timestamp};
 
-const STEPS: &str = "the steps are from/1, until/1, tick/1, given/1, at/2, events/1, sent/1, printed/1, \
+const STEPS: &str = "the steps are from/1, until/1, tick/1, given/1, supply/2, at/2, events/1, sent/1, printed/1, \
                      answers/2, holds/1 and fault/1";
 
 enum Expectation<'t> {
@@ -30,6 +31,7 @@ pub(super) struct Scenario<'t> {
     until: Option<Timestamp>,
     tick: Option<Span>,
     given: Vec<&'t Term>,
+    supplies: Vec<Supply>,
     events: Vec<Event>,
     files: Vec<PathBuf>,
     expected: Vec<Expectation<'t>>,
@@ -38,8 +40,9 @@ pub(super) struct Scenario<'t> {
 impl<'t> Scenario<'t> {
     /// `engine` finds the files of events.
     pub(super) fn read(steps: &'t Term, origin: &'t Origin, engine: &Engine) -> Result<Self, Diagnostic> {
-        let (given, events, files, expected) = Default::default();
-        let mut this = Self { origin, from: None, until: None, tick: None, given, events, files, expected };
+        let (given, supplies, events, files, expected) = Default::default();
+        let mut this =
+            Self { origin, from: None, until: None, tick: None, given, supplies, events, files, expected };
         list(steps, "steps", origin)?.iter().try_for_each(|step| this.add(step, engine))?;
         this.events.sort_by_key(|event| event.time);
         let times = this.events.iter().filter_map(|event| event.time);
@@ -75,6 +78,9 @@ impl<'t> Scenario<'t> {
                 return Err(malformed(at, &format!("only one {name}/1"), step));
             }
             Some(("given", [clauses])) => self.given.push(clauses),
+            Some(("supply", [_, _])) => self
+                .supplies
+                .push(Supply::read(step).map_err(|(expected, found)| malformed(at, expected, found))?),
             Some(("at", [when, term])) => {
                 let event = Event::new(term.clone()).at(time(when)?);
                 if event.fault().is_some() {
@@ -124,6 +130,9 @@ impl<'t> Scenario<'t> {
             .start()
             .ok_or_else(|| Failure::new("no event has a time, so say when to start with from/1"))?;
         options.tick = self.tick.map_or(options.tick, Span::to_duration);
+        if !self.supplies.is_empty() {
+            options.attachments.supply(std::mem::take(&mut self.supplies));
+        }
         let (mut engine, heard) = suite.load(options)?;
         // The suite has shown what loading warns of.
         heard.lock().problems.clear();

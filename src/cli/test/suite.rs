@@ -95,6 +95,10 @@ impl Suite {
         (suites, broken)
     }
 
+    pub(super) fn first_file(&self) -> Option<&Path> {
+        self.files.first().map(PathBuf::as_path)
+    }
+
     pub(super) fn name(&self) -> String {
         self.files.iter().map(|file| file.to_string_lossy()).collect::<Vec<_>>().join(" ")
     }
@@ -109,6 +113,7 @@ impl Suite {
             Notice::Problem(problem) => listener.lock().problems.push(problem),
             Notice::Firing(_) => {}
         });
+        options.permissions.reopen_databases();
         let mut engine = Engine::new(options);
         engine.machine.record_coverage();
         self.folder.iter().for_each(|folder| engine.permit_folder(folder));

@@ -53,6 +53,7 @@ const FAMILIES: &[(Natives, &str)] = &[
     (&[], include_str!("algebra.eca")),
     (&[], include_str!("calculus.eca")),
     (&[], include_str!("published.eca")),
+    (&[], include_str!("sql.eca")),
     (&[], include_str!("tabling.eca")),
     (time::NATIVES, include_str!("time.eca")),
     (updates::NATIVES, include_str!("updates.eca")),
@@ -89,6 +90,7 @@ pub(crate) struct Entry {
     /// `follows_clock`: it reads the clock for some arguments.
     pub follows_clock: bool,
     pub has_effects: bool,
+    pub calls_attachment: bool,
     /// `declarative`: it makes up no new value, so a recursion that calls it may still be tabled unasked.
     pub is_declarative: bool,
     /// Its result may depend on any clause.
@@ -139,6 +141,7 @@ impl Library {
             reads_clock: false,
             follows_clock: false,
             has_effects: false,
+            calls_attachment: false,
             is_declarative: false,
             reads_everything: false,
             is_hidden: name.starts_with('$'),
@@ -174,6 +177,7 @@ impl Library {
             entry.is_extensible |= property == "extensible";
             entry.reads.extend(more.iter().filter_map(Term::as_list).flatten().filter_map(indicator));
             entry.has_effects |= property == "has_effects";
+            entry.calls_attachment |= property == "calls_attachment";
             entry.is_declarative |= property == "declarative";
             entry.follows_clock |= property == "follows_clock";
             if property == "supplied" {
