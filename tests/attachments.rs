@@ -407,7 +407,8 @@ fn a_rule_base_written_for_java_runs_unchanged() {
     folder.write("empty.toml", "");
     assert!(folder.eca(&["check", "app", "--config", "empty.toml"]).stdout.contains("unknown-attachment"));
     folder.write("app/f.sql", "");
-    assert!(folder.eca(&REPLAY).success().starts_with("no_database\nann <- bookedUp(paris)\n"));
+    let output = folder.eca(&REPLAY).success();
+    assert_eq!(["no_database", "bookedUp"].map(|it| output.matches(it).count()), [3, 3], "{output}");
 }
 
 #[test]

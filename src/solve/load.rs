@@ -189,7 +189,7 @@ fn is_anonymous_skolem(term: &Term) -> bool {
 #[inline]
 fn needs_reading(term: &Term) -> bool {
     match &term.kind {
-        Kind::Noted(_) | Kind::Open(_) => true,
+        _ if is_rewritten(term) => true,
         Kind::Compound(_, parts) | Kind::List(parts) => {
             let mut nested =
                 parts.iter().filter(|part| !matches!(part.kind, Kind::Atom(_) | Kind::Int(_) | Kind::Var(_)));

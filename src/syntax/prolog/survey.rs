@@ -178,7 +178,11 @@ impl Survey {
         if self.owns(&called) || is_attachment(goal) || is_extensible {
             return Ok(());
         }
-        if listed("cron/2 localTime/3 horizon/1 in/2 jsonGet/34 jsonText/2 dbopen/2 sql_select/345678 on_exception/2", name, arity) {
+        if listed(
+            "cron/2 localTime/3 horizon/1 in/2 jsonGet/34 jsonText/2 dbopen/2 sql_select/345678 on_exception/2",
+            name,
+            arity,
+        ) {
             return Err((goal, format!("the built-in {name}/{arity}")));
         }
         if let ("every" | "interval" | "at", [time, ..]) = (name, args)
