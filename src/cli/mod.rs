@@ -29,6 +29,10 @@ enum Command {
     Test(test::Arguments),
 }
 
+/// Where the daemon keeps its state, unless told.
+#[cfg(feature = "daemon")]
+const STATE: &str = ".eca";
+
 const EXIT_CODES: &str = "Exit codes: 0 yes, 1 no (such as an invalid document), 2 could not run.";
 
 /// How a command that ran to its end answered.

@@ -7,11 +7,12 @@ use std::time::Duration;
 
 use super::session::{Events, Output, Rules, open_events, positive_span, span};
 use super::{Failure, Outcome};
-use crate::Timestamp;
-use crate::daemon::{Counters, Daemon, Pool, http};
+use crate::daemon::store::{self, Access};
+use crate::daemon::{Counters, Daemon, Plan, Pool, Setup, http};
+use crate::{Options, Timestamp};
 
-/// How long a stop waits for the events that have been accepted.
-const GRACE: Duration = Duration::from_secs(3);
+/// How many events of a file or pipe are made durable together.
+const BATCH: usize = 4096;
 
 /// Run the rules as a daemon, on the real clock
 #[derive(clap::Args)]
@@ -25,11 +26,18 @@ pub(super) struct Arguments {
     /// Where to serve /healthz; port 0 picks a free one
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:7420")]
     listen: String,
-    /// Keep the state in memory, which is all that this version can do
-    #[arg(long)]
+    /// The folder that keeps the state
+    #[arg(long, value_name = "FOLDER", default_value = super::STATE)]
+    state: String,
+    /// Keep the state in memory only
+    #[arg(long, conflicts_with = "state")]
     ephemeral: bool,
-    #[arg(long, hide = true)]
-    state: Option<String>,
+    /// Reload when a rule file or the configuration changes
+    #[arg(long)]
+    watch: bool,
+    /// How long a stop waits for the work that has been accepted
+    #[arg(long, value_name = "SPAN", default_value = "10s", value_parser = span)]
+    grace: Duration,
     /// How many firings may run at once
     #[arg(long, value_name = "N", default_value_t = 8, value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: u16,
@@ -46,25 +54,50 @@ pub(super) struct Arguments {
     rules: Rules,
 }
 
-fn feed(pool: &Pool, events: Events) {
-    for line in events {
-        match line {
-            Ok(event) => {
-                if !pool.send(event) {
-                    return;
-                }
+/// One thread reads, and another hands over all that has been read while the last batch was being written.
+fn feed(pool: &Arc<Pool>, events: Events) -> std::io::Result<()> {
+    let ((sender, lines), pool) = (std::sync::mpsc::sync_channel(BATCH), Arc::clone(pool));
+    let hand_over = move || {
+        while let Ok(first) = lines.recv() {
+            let lines = std::iter::once(first).chain(lines.try_iter().take(BATCH));
+            let batch: Vec<_> = lines
+                .filter_map(|line: Result<_, _>| line.map_err(|fault| pool.reject(fault)).ok())
+                .collect();
+            if !pool.feed(&batch) {
+                return;
             }
-            Err(fault) => pool.reject(fault),
         }
-    }
+    };
+    // Neither is joined: a read of standard input cannot be cancelled.
+    let thread = || std::thread::Builder::new().name("events".into());
+    thread().spawn(move || events.into_iter().try_for_each(|line| sender.send(line).ok()))?;
+    thread().spawn(hand_over).map(drop)
+}
+
+fn setup(arguments: &Arguments, output: &Arc<Output>) -> Result<Setup, Failure> {
+    let (rules, tick, [shown, logged]) =
+        (arguments.rules.clone(), arguments.tick, [output, output].map(Arc::clone));
+    let plan = move || {
+        let config = rules.config()?;
+        let options = Options { tick, ..rules.limits(&config, Timestamp::now())? };
+        Ok(Plan { files: rules.files.clone(), config, options })
+    };
+    let store = (!arguments.ephemeral)
+        .then(|| store::open(&arguments.state, Access::Own))
+        .transpose()
+        .map_err(Failure::new)?;
+    Ok(Setup {
+        planner: Box::new(move || plan().map_err(|Failure(text)| text)),
+        store,
+        threads: arguments.threads.into(),
+        clock: Box::new(Timestamp::now),
+        observer: Box::new(move |notice| shown.show(notice)),
+        log: Box::new(move |line| logged.log(line)),
+        logs_firings: !arguments.quiet,
+    })
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
-    if let Some(state) = &arguments.state {
-        return Err(Failure::new(format_args!(
-            "cannot keep the state in {state}: this version keeps it in memory only, so leave --state out"
-        )));
-    }
     arguments.rules.share_input_with(&arguments.events)?;
     let sources: Vec<Events> =
         arguments.events.iter().map(|path| open_events(path)).collect::<Result<_, _>>()?;
@@ -77,26 +110,36 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let listener = TcpListener::bind(&arguments.listen).map_err(cannot_listen)?;
     let address = listener.local_addr().map_err(cannot_listen)?;
     Output::with(true, |output| {
-        let mut options = arguments.rules.options(output, Timestamp::now())?;
-        (options.tick, options.describes_firings) = (arguments.tick, !arguments.quiet);
-        let engine = arguments.rules.load(options)?;
+        let mut daemon = Daemon::open(setup(arguments, output)?).map_err(Failure)?;
         let start = || {
-            output.log(format_args!(
-                "ECA rules: {}. The state is kept in memory, and is lost when the daemon stops.",
-                engine.reactor.rules()
-            ));
+            let place = if arguments.ephemeral {
+                "memory, and is lost when the daemon stops"
+            } else {
+                &arguments.state
+            };
+            output
+                .log(format_args!("ECA rules: {}. The state is kept in {place}.", daemon.pool.rules().len()));
             output.log(format_args!("listening on http://{address}"));
-            let daemon = Daemon::start(engine, arguments.threads.into())?;
-            for events in sources {
-                let pool = Arc::clone(&daemon.pool);
-                // Not joined: a read of standard input cannot be cancelled.
-                std::thread::Builder::new().name("events".into()).spawn(move || feed(&pool, events))?;
+            daemon.start()?;
+            sources.into_iter().try_for_each(|events| feed(&daemon.pool, events))?;
+            if arguments.watch {
+                let (pool, mut files) = (Arc::clone(&daemon.pool), arguments.rules.files.clone());
+                files.push(
+                    arguments
+                        .rules
+                        .config
+                        .clone()
+                        .unwrap_or_else(|| pool.config().folder.join(crate::config::FILE_NAME)),
+                );
+                std::thread::Builder::new()
+                    .name("watch".into())
+                    .spawn(move || crate::daemon::watch(&pool, &files))?;
             }
             Ok(daemon)
         };
         let daemon = http::serve(listener, arguments.lifetime, start).map_err(Failure::new)?;
         let pool = Arc::clone(&daemon.pool);
-        let unfinished = daemon.stop(GRACE);
+        let unfinished = daemon.stop(arguments.grace);
         let Counters { events, bad_events, firings, problems, conflicts, .. } = pool.counters();
         output.log(format_args!(
             "stopped. events: {events}, bad events: {bad_events}, firings: {firings}, problems: {problems}, \

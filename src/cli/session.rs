@@ -21,7 +21,7 @@ use crate::{Engine, Error, Notice, Options, ReadError, Term, Timestamp};
 /// What messages call the text of `--goal`.
 pub(super) const GOAL: &str = "--goal";
 
-#[derive(clap::Args)]
+#[derive(Clone, clap::Args)]
 pub(super) struct Rules {
     /// Rule files in any format; `-` is standard input
     #[arg(value_name = "FILE", required = true)]
@@ -216,7 +216,7 @@ impl Output {
         log(line);
     }
 
-    fn show(&self, notice: Notice) {
+    pub(super) fn show(&self, notice: Notice) {
         match notice {
             Notice::Text(text) if text.is_empty() => {}
             Notice::Text(text) => self.write(|results| {

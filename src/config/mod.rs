@@ -1,6 +1,7 @@
 //! `eca.toml`: what the operator grants to rules, and how the daemon meets the outside world.
 
 mod attachments;
+mod daemon;
 mod secret;
 mod template;
 
@@ -11,6 +12,7 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 pub(crate) use attachments::{Binding, Body, Bounds, Database, Http, Location, Output, Program, Setting};
+pub(crate) use daemon::{Capacity, Missed, Route, Timers};
 pub(crate) use secret::Secret;
 pub(crate) use template::{Piece, Template};
 
@@ -33,6 +35,9 @@ pub(crate) struct Config {
     pub allow: attachments::Allow,
     pub databases: BTreeMap<String, Database>,
     pub attachments: BTreeMap<attachments::MethodName, Binding>,
+    pub routes: BTreeMap<String, Route>,
+    pub timers: Timers,
+    pub limits: Capacity,
 }
 
 impl Config {

@@ -1,130 +1,254 @@
-//! A rule base on the real clock, with a pool of threads. Its state is in memory.
+//! A rule base on the real clock, with a pool of threads, a store and an outbox.
 
+mod api;
+mod books;
 pub(crate) mod http;
+mod ids;
+mod outbox;
+mod queries;
+mod reload;
 mod schedule;
+pub(crate) mod store;
 #[cfg(test)]
 mod tests;
 mod worker;
+mod writer;
 
-use std::collections::VecDeque;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, mpsc};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
+use tokio::sync::watch;
 
-pub(crate) use schedule::Counters;
+pub(crate) use api::Counters;
+use books::{Books, Held};
+use queries::Query;
+pub(crate) use reload::{Plan, Planner, watch};
 use schedule::State;
+use store::{Image, Records, Store};
 use worker::Worker;
+use writer::Writer;
 
-use crate::diagnostic::Diagnostic;
-use crate::engine::{Engine, Notice, Shared};
-use crate::kb::Head;
-use crate::syntax::events::Event;
+use crate::engine::Notice;
+use crate::kb::Kb;
+use crate::term::Timestamp;
 
-/// How many events may wait to be delivered before `send` blocks.
-const INBOX: usize = 1024;
+pub(crate) type Clock = Box<dyn Fn() -> Timestamp + Send + Sync>;
+
+/// What a daemon is made of.
+pub(crate) struct Setup {
+    pub planner: Planner,
+    /// Without one, the state is lost when the daemon stops.
+    pub store: Option<Box<dyn Store>>,
+    pub threads: usize,
+    pub clock: Clock,
+    pub observer: Box<dyn Fn(Notice) + Send + Sync>,
+    /// Takes a line for the operator.
+    pub log: Box<dyn Fn(&str) + Send + Sync>,
+    pub logs_firings: bool,
+}
 
 pub(crate) struct Pool {
-    shared: Arc<Shared>,
     state: Mutex<State>,
+    identity: String,
+    planner: Planner,
+    clock: Clock,
+    observer: Box<dyn Fn(Notice) + Send + Sync>,
+    log: Box<dyn Fn(&str) + Send + Sync>,
+    /// What machines have said, some of it without the lock. It joins what is held at the next commit.
+    notices: Arc<Mutex<Vec<Notice>>>,
+    queries: Mutex<Option<mpsc::SyncSender<Query>>>,
+    journal_end: watch::Sender<u64>,
     /// Wakes the worker that watches the clock.
     lookout: Condvar,
     /// Wakes another worker to take that post.
     idle: Condvar,
-    /// Wakes those who wait for room in the inbox, or for the work to end.
+    writer: Condvar,
+    couriers: Condvar,
+    /// Wakes those who wait for some work to end.
     progress: Condvar,
     interrupt: Arc<AtomicBool>,
 }
 
 impl Pool {
-    /// Queues an event, and waits for room if need be. Tells whether the daemon still takes events.
-    pub(crate) fn send(&self, event: Event) -> bool {
-        let mut state = self.state.lock();
-        self.progress.wait_while(&mut state, |state| state.inbox.len() >= INBOX && !state.is_draining);
-        if state.is_draining {
-            return false;
-        }
-        state.inbox.push_back(event);
-        if state.inbox.len() == 1 {
-            self.lookout.notify_one();
-        }
-        true
+    fn now(&self) -> Timestamp {
+        (self.clock)()
     }
 
-    /// Counts and reports input that was no event.
-    pub(crate) fn reject(&self, fault: Diagnostic) {
-        self.state.lock().counters.bad_events += 1;
-        self.shared.notify(Notice::Problem(fault));
+    fn tell(&self, notice: Notice) {
+        self.notices.lock().push(notice);
     }
 
-    pub(crate) fn counters(&self) -> Counters {
-        self.state.lock().counters
+    fn has_notices(&self) -> bool {
+        !self.notices.lock().is_empty()
     }
+
+    fn hold_notices(&self, state: &mut State) {
+        state.books.held.extend(self.notices.lock().drain(..).map(Held::Notice));
+    }
+
+    /// Gives the query back if too many are waiting.
+    fn ask(&self, query: Query) -> Result<(), Box<Query>> {
+        let Some(queue) = &*self.queries.lock() else { return Err(Box::new(query)) };
+        queue.try_send(query).map_err(
+            |(mpsc::TrySendError::Full(query) | mpsc::TrySendError::Disconnected(query))| Box::new(query),
+        )
+    }
+
+    /// Waits until all that has been accepted has had its effect and that is durable, and for the outbox while it
+    /// moves. Gives how many pieces of work are left.
+    fn settle(&self, patience: Duration) -> usize {
+        let (mut state, until) = (self.state.lock(), Instant::now() + patience);
+        self.lookout.notify_one();
+        let is_due = |state: &State| {
+            state
+                .outbox
+                .queues
+                .values()
+                .any(|queue| queue.values().next().is_some_and(|it| it.not_before <= self.now()))
+        };
+        let is_written =
+            |state: &State| state.books.is_empty() && !state.books.is_writing && !state.reactor.has_news();
+        while !(state.is_idle() && is_written(&state) && !is_due(&state))
+            && state.outage.is_none()
+            && Instant::now() < until
+        {
+            self.progress.wait_for(&mut state, schedule::PATIENCE);
+        }
+        state.inbox.len()
+            + state.reactor.waiting()
+            + state.running.iter().flatten().count()
+            + state.outbox.waiting()
+    }
+}
+
+fn new_identity() -> Result<String, String> {
+    let random = ring::rand::generate::<[u8; 8]>(&ring::rand::SystemRandom::new())
+        .map_err(|_| "error: the system gives no random numbers")?;
+    Ok(format!("{:016x}", u64::from_le_bytes(random.expose())))
 }
 
 pub(crate) struct Daemon {
     pub pool: Arc<Pool>,
-    workers: Vec<JoinHandle<()>>,
+    /// The writer, until `start` gives it a thread.
+    waiting: Option<Writer>,
+    threads: Vec<JoinHandle<()>>,
+    writer: Option<JoinHandle<()>>,
 }
 
 impl Daemon {
-    /// Takes over an engine whose rules have been activated.
-    pub(crate) fn start(mut engine: Engine, threads: usize) -> std::io::Result<Self> {
-        let state = State {
-            head: Head::new(engine.machine.replace_workspace(Default::default()).into()),
-            reactor: engine.reactor,
-            inbox: VecDeque::new(),
-            running: vec![None; threads],
-            slow_rules: Default::default(),
-            counters: Counters::default(),
-            is_draining: false,
-            is_stopped: false,
-            has_lookout: false,
-            lookout_until: Instant::now(),
-            last_event: Instant::now(),
-            last_expiry: Instant::now(),
+    /// Reads the store and loads the rules over it. No rule runs yet. An error is the whole text to show.
+    pub(crate) fn open(setup: Setup) -> Result<Self, String> {
+        let Setup { planner, mut store, threads, clock, observer, log, logs_firings } = setup;
+        let read = store
+            .as_deref_mut()
+            .map(|store| Image::read(store))
+            .transpose()
+            .map_err(|error| format!("error: {error}"))?;
+        let (image, next_blob, bytes) = read.unwrap_or_default();
+        let (notices, now) = (Arc::<Mutex<Vec<Notice>>>::default(), clock());
+        let kb = Kb::of_updates(image.clauses.into_values(), image.last_order);
+        // The rules' clock starts no later than the first event that is waiting.
+        let start = image.inbox.front().map_or(now, |&(_, at)| at.min(now));
+        let staged =
+            reload::stage(planner()?, &notices, start, kb, &image.ledger, image.rules).map_err(|error| {
+                notices.lock().drain(..).for_each(&observer);
+                error.to_string()
+            })?;
+        let books = Books {
+            records: store.is_some().then(Records::default),
+            held: Vec::new(),
+            ledger: Default::default(),
+            journal: image.journal,
+            last_letter: image.last_letter,
+            last_entry: image.last_entry,
+            is_writing: false,
         };
-        let [lookout, idle, progress] = Default::default();
+        let mut state = State::new(&staged.engine, books, threads);
+        state.inbox_bytes = image.inbox.iter().map(|(arrival, _)| arrival.occurrence.bytes()).sum();
+        state.inbox = image.inbox;
+        image.ids.into_iter().for_each(|(id, at)| _ = state.ids.insert(id, at));
+        state.books.held.extend(image.letters.into_values().map(Held::Letter));
+        state.books.held.extend(notices.lock().drain(..).map(Held::Notice));
+        state.adopt(staged, start);
+        let identity = if image.identity.is_empty() { new_identity()? } else { image.identity };
+        state.record(|out| out.identity(&identity));
+        let [lookout, idle, writer, couriers, progress] = Default::default();
+        let (state, queries, journal_end) =
+            (Mutex::new(state), Mutex::default(), watch::Sender::new(image.last_entry));
         let pool = Pool {
-            shared: engine.shared,
-            state: Mutex::new(state),
+            state,
+            identity,
+            planner,
+            clock,
+            observer,
+            log,
+            notices,
+            queries,
+            journal_end,
             lookout,
             idle,
+            writer,
+            couriers,
             progress,
             interrupt: Arc::default(),
         };
-        let mut daemon = Self { pool: Arc::new(pool), workers: Vec::new() };
-        for number in 0..threads {
-            let worker = Worker::new(Arc::clone(&daemon.pool), number);
-            daemon
-                .workers
-                .push(std::thread::Builder::new().name(format!("rules-{number}")).spawn(|| worker.run())?);
+        let pool = Arc::new(pool);
+        let mut writer =
+            Writer { pool: Arc::clone(&pool), store, next_blob, bytes, snapshot: (0, 0), logs_firings };
+        writer.first_pass().map_err(|error| format!("error: {error}"))?;
+        Ok(Self { pool, waiting: Some(writer), threads: Vec::new(), writer: None })
+    }
+
+    pub(crate) fn start(&mut self) -> std::io::Result<()> {
+        let spawn = |name: &str, run: Box<dyn FnOnce() + Send>| {
+            std::thread::Builder::new().name(name.into()).spawn(run)
+        };
+        let (sender, queue) = mpsc::sync_channel(queries::QUEUE);
+        let queue = Arc::new(Mutex::new(queue));
+        *self.pool.queries.lock() = Some(sender);
+        self.writer =
+            self.waiting.take().map(|writer| spawn("store", Box::new(|| writer.run()))).transpose()?;
+        for _ in 0..queries::THREADS {
+            let (pool, queue) = (Arc::clone(&self.pool), Arc::clone(&queue));
+            self.threads.push(spawn("queries", Box::new(move || queries::serve(&pool, &queue)))?);
         }
-        Ok(daemon)
+        let (count, shared) = {
+            let state = self.pool.state.lock();
+            (state.running.len(), Arc::clone(&state.shared))
+        };
+        for number in 0..count {
+            let (pool, shared) = (Arc::clone(&self.pool), Arc::clone(&shared));
+            self.threads.push(spawn("rules", Box::new(move || Worker::new(pool, number, shared).run()))?);
+        }
+        Ok(())
     }
 
     /// Takes no more events, and gives those it has `grace` to be dealt with. Returns how many pieces of work were not.
     pub(crate) fn stop(self, grace: Duration) -> usize {
-        let mut state = self.pool.state.lock();
-        state.is_draining = true;
-        self.pool.progress.notify_all();
-        self.pool.progress.wait_while_for(&mut state, |state| !state.is_idle(), grace);
-        state.inbox.len() + state.reactor.waiting() + state.running.iter().flatten().count()
+        self.pool.state.lock().is_draining = true;
+        self.pool.settle(grace)
     }
 }
 
 impl Drop for Daemon {
-    /// Interrupts the firings that are still running, which undoes them.
+    /// Interrupts the firings that are still running, and writes what has been committed.
     fn drop(&mut self) {
-        let mut state = self.pool.state.lock();
+        let pool = &self.pool;
+        let mut state = pool.state.lock();
         (state.is_draining, state.is_stopped) = (true, true);
+        state.requests.clear();
         drop(state);
-        self.pool.interrupt.store(true, Ordering::Relaxed);
-        for waiters in [&self.pool.lookout, &self.pool.idle, &self.pool.progress] {
+        pool.interrupt.store(true, Ordering::Relaxed);
+        pool.queries.lock().take();
+        for waiters in [&pool.lookout, &pool.idle, &pool.progress, &pool.couriers] {
             waiters.notify_all();
         }
-        self.workers.drain(..).for_each(|worker| drop(worker.join()));
+        self.threads.drain(..).for_each(|thread| drop(thread.join()));
+        pool.state.lock().are_workers_gone = true;
+        pool.writer.notify_all();
+        self.writer.take().map(JoinHandle::join);
     }
 }

@@ -1,51 +1,123 @@
 //! One thread of the pool.
 
 use std::sync::Arc;
-use std::time::Instant;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
 
 use parking_lot::MutexGuard;
 
 use super::Pool;
+use super::api::{Answerer, Refusal, Request, acknowledge};
+use super::books::Held;
+use super::queries::Query;
 use super::schedule::{PATIENCE, SLOW, State, Work};
+use crate::config::Missed;
 use crate::diagnostic::Diagnostic;
-use crate::engine::{Notice, Receipt, take_in};
-use crate::kb::{Delta, Snapshot};
-use crate::react::{Activity, Job, fire};
-use crate::solve::{Machine, brief};
-use crate::syntax::events::Event;
-use crate::term::Timestamp;
+use crate::engine::{Shared, diagnose};
+use crate::ir::Document;
+use crate::kb::{Clause, Delta, Origin, Scope};
+use crate::react::{Activity, Firing, FiringOutcome, Job, Lapse, Reactor, about_rule, fire};
+use crate::solve::{Faulty, Loader, Machine, as_written, brief};
+use crate::term::{Block, Packed, Term, Timestamp, known};
+
+/// How long a firing may have the rule base to itself, which spares it a snapshot.
+const HASTE: Duration = Duration::from_millis(8);
+/// How often a busy worker lets the other threads have the lock.
+const TURN: Duration = Duration::from_micros(500);
 
 pub(super) struct Worker {
     pool: Arc<Pool>,
     number: usize,
+    /// What the machine was made for.
+    shared: Arc<Shared>,
     machine: Machine,
+    /// The version of the rule base that the machine's links are right for, if it has not seen another since.
+    version: u64,
 }
 
 impl Worker {
-    pub(super) fn new(pool: Arc<Pool>, number: usize) -> Self {
-        let machine = pool.shared.machine(Arc::clone(&pool.interrupt), true);
-        Self { pool, number, machine }
+    pub(super) fn new(pool: Arc<Pool>, number: usize, shared: Arc<Shared>) -> Self {
+        let machine = shared.machine(Arc::clone(&pool.interrupt), true);
+        Self { pool, number, shared, machine, version: u64::MAX }
     }
 
     pub(super) fn run(mut self) {
         let pool = Arc::clone(&self.pool);
-        let mut state = pool.state.lock();
+        let (mut state, mut turn_began) = (pool.state.lock(), Instant::now());
         while !state.is_stopped {
-            match state.next() {
-                Ok(Work::Event(event)) => self.deliver(&mut state, &event),
-                Ok(Work::Expiry) => self.expire(&mut state),
-                Ok(Work::Job(job)) => self.fire(&mut state, job),
-                Ok(Work::Report(problem)) => {
-                    self.publish(&mut state, Activity::of_problems(vec![problem]), &Delta::default())
-                }
-                Err(until) => Self::wait(&pool, &mut state, until),
+            if !Arc::ptr_eq(&self.shared, &state.shared) {
+                self = Self::new(Arc::clone(&pool), self.number, Arc::clone(&state.shared));
             }
+            // Between two chains if it can be, so that what is written is a state at rest.
+            let held_for = state.last_event.saturating_duration_since(turn_began);
+            if held_for > TURN && state.reactor.waiting() == 0 || turn_began.elapsed() > PATIENCE {
+                pool.writer.notify_one();
+                MutexGuard::bump(&mut state);
+                turn_began = Instant::now();
+                continue;
+            }
+            match state.next(pool.now()) {
+                Ok(work) => self.work(&mut state, work),
+                Err(until) => {
+                    Self::wait(&pool, &mut state, until);
+                    turn_began = Instant::now();
+                }
+            }
+        }
+    }
+
+    fn work(&mut self, state: &mut MutexGuard<'_, State>, work: Work) {
+        match work {
+            Work::Event(arrival, at) => {
+                state.record(|out| out.delivered());
+                let clock = arrival.time().map_or(at, |time| at.spelled_as(time));
+                self.update(state, "event", clock, |machine| arrival.deliver(machine).map(drop));
+            }
+            Work::Job(job) => self.fire(state, job),
+            Work::Expiry(clock) => self.update(state, "horizon", clock, crate::react::expire),
+            Work::Quarantine(occurrences) => {
+                self.update(state, "quarantine", self.pool.now(), |machine| quarantine(machine, occurrences))
+            }
+            Work::Report(problem) => {
+                state.book(Delta::default(), Activity::of_problems(vec![problem]), self.pool.now())
+            }
+            Work::Lapses(lapses) => {
+                lapses.iter().for_each(|lapse| state.book(Delta::default(), described(lapse), lapse.first))
+            }
+            Work::Request(Request::Query(goal, answerer)) => {
+                let query = Query {
+                    goal,
+                    answerer,
+                    clock: state.clock(self.pool.now()),
+                    state: state.head.check_out(),
+                };
+                if let Err(query) = self.pool.ask(query) {
+                    let Query { answerer, state: (mut workspace, snapshot), .. } = *query;
+                    state.head.commit(snapshot, &mut workspace);
+                    _ = answerer.send(Err(Refusal::Overloaded));
+                }
+            }
+            Work::Request(Request::Module(id, answerer)) => {
+                self.machine.reset();
+                let id = self.machine.heap.load_term(&id);
+                let clauses =
+                    self.machine.module_id(id).map(|id| state.head.kb().module(&id)).unwrap_or_default();
+                let written = || clauses.iter().map(|clause| as_written(clause.term.to_term())).collect();
+                _ = answerer.send(Ok((!clauses.is_empty()).then(|| MutexGuard::unlocked(state, written))));
+            }
+            Work::Request(Request::Replace(id, document, answerer)) => {
+                self.replace(state, &id, document.as_ref(), answerer)
+            }
+            Work::Request(Request::Reload(answerer)) => super::reload::reload(&self.pool, state, answerer),
         }
     }
 
     /// One idle worker watches the clock and the firings that hold up the others; the rest sleep.
     fn wait(pool: &Pool, state: &mut MutexGuard<'_, State>, until: Instant) {
         pool.progress.notify_all();
+        if !state.books.is_empty() || state.reactor.has_news() || pool.has_notices() {
+            pool.writer.notify_one();
+        }
         if state.has_lookout {
             pool.lookout.notify_one();
             pool.idle.wait(state);
@@ -57,99 +129,215 @@ impl Worker {
         }
     }
 
-    fn check_out(&mut self, state: &mut State) -> Snapshot {
-        let (workspace, snapshot) = state.head.check_out();
-        self.machine.replace_workspace(workspace);
-        snapshot
-    }
-
-    fn commit(&mut self, state: &mut State, snapshot: Snapshot) -> Option<Delta> {
-        let mut workspace = self.machine.replace_workspace(Default::default());
-        let delta = state.head.commit(snapshot, &mut workspace);
-        self.machine.host.finish(delta.is_some());
-        delta
-    }
-
-    /// Under the lock, so that output follows the order of commits.
-    fn publish(&self, state: &mut State, activity: Activity, delta: &Delta) {
-        state.counters.firings += activity.responses;
-        state.counters.problems +=
-            activity.problems.iter().filter(|problem| problem.is_error()).count() as u64;
-        self.pool.shared.publish(activity, &delta.messages);
-    }
-
-    /// Runs no rule, so it is quick enough to do under the lock, where it meets no conflict.
-    fn deliver(&mut self, state: &mut State, event: &Event) {
-        if state.inbox.len() == super::INBOX / 2 {
-            self.pool.progress.notify_all();
+    /// Runs `step` on the rule base itself, under the lock. If it gives `None`, nothing has happened.
+    fn in_place<R>(
+        &mut self,
+        state: &mut State,
+        step: impl FnOnce(&mut Machine) -> Option<R>,
+    ) -> Option<(R, Delta)> {
+        if state.head.lend(&mut self.machine.workspace) != self.version {
+            self.machine.doubt_links();
         }
-        let snapshot = self.check_out(state);
         let before = self.machine.workspace.savepoint();
-        let now = Timestamp::now();
-        self.machine.clock = event.time.map_or(now, |time| now.spelled_as(time));
-        match take_in(&mut self.machine, event) {
-            Ok(Receipt::TooLate) => {
-                state.counters.late_events += 1;
-                let message = format!("{} is older than the horizon, and was ignored", brief(&event.term));
-                let problem = Diagnostic::warning("late-event", &"event".into(), Default::default(), message);
-                self.pool.shared.notify(Notice::Problem(problem));
-            }
-            Ok(_) => state.counters.events += 1,
-            Err(fault) => {
-                self.machine.undo(before);
-                state.counters.bad_events += 1;
-                let problem =
-                    Diagnostic::error("bad-event", &"event".into(), Default::default(), fault.to_string());
-                self.pool.shared.notify(Notice::Problem(problem));
-            }
+        let result = step(&mut self.machine);
+        if result.is_none() {
+            self.machine.undo(before);
         }
-        let delta = self.commit(state, snapshot).unwrap_or_default();
-        state.reactor.absorb(state.head.kb(), &delta.changes, self.machine.clock);
+        let delta = state.head.take_back(&mut self.machine.workspace);
+        self.version = state.head.version();
+        self.machine.host.finish(result.is_some());
+        result.map(|result| (result, delta))
     }
 
-    fn expire(&mut self, state: &mut State) {
-        let snapshot = self.check_out(state);
-        self.machine.reset();
-        (self.machine.clock, self.machine.budget.deadline) = (Timestamp::now(), None);
-        if let Err(fault) = crate::react::expire(&mut self.machine) {
-            let problem =
-                Diagnostic::error("rule-fault", &"horizon".into(), Default::default(), fault.to_string());
-            self.pool.shared.notify(Notice::Problem(problem));
-        }
-        let delta = self.commit(state, snapshot).unwrap_or_default();
-        state.reactor.absorb(state.head.kb(), &delta.changes, self.machine.clock);
+    /// Runs `step` on snapshots, without the lock, until one commits. `patience` is how long it holds up the others.
+    fn beside_others<R>(
+        &mut self,
+        state: &mut MutexGuard<'_, State>,
+        mut patience: Duration,
+        mut step: impl FnMut(&mut Machine) -> R,
+    ) -> Option<(R, Delta)> {
+        let outcome = loop {
+            let until = Instant::now() + patience;
+            state.running[self.number] = Some(until);
+            if !state.has_lookout {
+                self.pool.idle.notify_one();
+            } else if state.lookout_until > until {
+                self.pool.lookout.notify_one();
+            }
+            self.pool.writer.notify_one();
+            let (workspace, snapshot) = state.head.check_out();
+            self.machine.replace_workspace(workspace);
+            let result = MutexGuard::unlocked(state, || step(&mut self.machine));
+            let mut workspace = self.machine.replace_workspace(Default::default());
+            // A firing that was cut short by a stop has not happened, and runs after the restart.
+            if state.is_stopped {
+                return None;
+            }
+            let delta = state.head.commit(snapshot, &mut workspace);
+            self.machine.host.finish(delta.is_some());
+            if let Some(delta) = delta {
+                break (result, delta);
+            }
+            // The others wait twice as long each time, so that a firing cannot lose for ever.
+            state.counters.conflicts += 1;
+            patience = PATIENCE.max(2 * patience);
+        };
+        state.running[self.number] = None;
+        self.pool.progress.notify_all();
+        Some(outcome)
+    }
+
+    /// Makes an update that runs no rule.
+    fn update(
+        &mut self,
+        state: &mut State,
+        what: &str,
+        clock: Timestamp,
+        step: impl FnOnce(&mut Machine) -> Faulty<()>,
+    ) {
+        (self.machine.clock, self.machine.budget.deadline) = (clock, None);
+        let mut problems = Vec::new();
+        let done = self.in_place(state, |machine| {
+            machine.reset();
+            step(machine)
+                .map_err(|fault| {
+                    problems.push(diagnose(&fault, &Origin { file: what.into(), at: Default::default() }))
+                })
+                .ok()
+        });
+        let delta = done.map(|((), delta)| delta).unwrap_or_default();
+        problems.extend(state.reactor.absorb(state.head.kb(), &delta.changes, clock));
+        state.book(delta, Activity::of_problems(problems), clock);
     }
 
     fn fire(&mut self, state: &mut MutexGuard<'_, State>, job: Job) {
-        let (rule, policy) = (job.rule.clause.order, self.pool.shared.policy());
-        self.machine.clock = job.clock(Timestamp::now());
-        let mut start = Instant::now();
-        let mut patience = if state.slow_rules.contains(&rule) { Default::default() } else { PATIENCE };
-        let (mut activity, delta) = loop {
-            state.running[self.number] = Some(start + patience);
-            if !state.has_lookout {
-                self.pool.idle.notify_one();
-            } else if state.lookout_until > start + patience {
-                self.pool.lookout.notify_one();
-            }
-            let snapshot = self.check_out(state);
-            let activity = MutexGuard::unlocked(state, || fire(&mut self.machine, &job, policy));
+        let (rule, policy) = (job.rule.clause.order, self.shared.policy());
+        self.machine.clock = job.clock(state.clock(self.pool.now()));
+        let (is_slow, mut done) = (state.slow_rules.contains(&rule), None);
+        if !is_slow {
+            self.machine.budget.haste = Some(Instant::now() + HASTE);
+            done = self.in_place(state, |machine| {
+                let activity = fire(machine, &job, policy);
+                (!machine.budget.has_given_up.swap(false, Ordering::Relaxed)).then_some(activity)
+            });
+            self.machine.budget.haste = None;
+        }
+        if done.is_none() {
+            let start = Instant::now();
+            done = self.beside_others(state, if is_slow { Duration::ZERO } else { PATIENCE }, |machine| {
+                fire(machine, &job, policy)
+            });
             if start.elapsed() > SLOW {
                 state.slow_rules.insert(rule)
             } else {
                 state.slow_rules.remove(&rule)
             };
-            if let Some(delta) = self.commit(state, snapshot) {
-                break (activity, delta);
-            }
-            // The others wait twice as long each time, so that a firing cannot lose for ever.
-            state.counters.conflicts += 1;
-            (start, patience) = (Instant::now(), PATIENCE.max(2 * patience));
-        };
-        let State { reactor, head, running, .. } = &mut **state;
-        running[self.number] = None;
+        }
+        let Some((mut activity, delta)) = done else { return };
+        let State { reactor, head, .. } = &mut **state;
         let problems = reactor.finish(job, &activity, head.kb(), &delta.changes, self.machine.clock);
         activity.problems.extend(problems);
-        self.publish(state, activity, &delta);
+        self.pool.hold_notices(state);
+        state.book(delta, activity, self.machine.clock);
     }
+
+    fn replace(
+        &mut self,
+        state: &mut MutexGuard<'_, State>,
+        id: &Term,
+        document: Option<&Document>,
+        answerer: Answerer<()>,
+    ) {
+        let (clock, timeout) = (state.clock(self.pool.now()), self.shared.options.firing_timeout);
+        let done = self.beside_others(state, PATIENCE, |machine| {
+            (machine.clock, machine.budget.deadline) =
+                (clock, timeout.and_then(|it| Instant::now().checked_add(it)));
+            machine.reset();
+            let before = machine.workspace.savepoint();
+            replace_module(machine, id, document).inspect_err(|_| machine.undo(before))
+        });
+        let Some((outcome, delta)) = done else { return };
+        let problems = {
+            let State { reactor, head, .. } = &mut **state;
+            reactor.absorb(head.kb(), &delta.changes, clock)
+        };
+        state.book(delta, Activity::of_problems(problems), clock);
+        match outcome {
+            Ok(()) => state.books.held.push(Held::Reply(acknowledge(answerer, ()))),
+            Err(refusal) => _ = answerer.send(Err(refusal)),
+        }
+    }
+}
+
+fn replace_module(machine: &mut Machine, id: &Term, document: Option<&Document>) -> Result<(), Refusal> {
+    let file = document.map_or_else(|| "module".into(), |document| Arc::clone(&document.source));
+    let invalid = |fault: &crate::solve::Fault, at| {
+        Refusal::Invalid(diagnose(fault, &Origin { file: Arc::clone(&file), at }))
+    };
+    let (before, id) = (machine.workspace.savepoint(), machine.heap.load_term(id));
+    let id = machine.module_id(id).map_err(|fault| invalid(&fault, Default::default()))?;
+    machine.remove_module(&id);
+    let mut loader = Loader::for_update(id, None);
+    for statement in document.iter().flat_map(|document| &document.statements) {
+        loader.load(machine, statement).map_err(|fault| invalid(&fault, statement.at))?;
+    }
+    loader.finish(machine).map_err(|(fault, at)| invalid(&fault, at))?;
+    for change in machine.workspace.changes_since(before).filter(|change| change.added) {
+        if let Some(fault) = Reactor::refusal(machine.workspace.kb(), &change.clause) {
+            return Err(Refusal::Invalid(Diagnostic { file, position: change.clause.at(), ..fault }));
+        }
+    }
+    match machine.violation().map_err(|fault| invalid(&fault, Default::default()))? {
+        None => Ok(()),
+        Some(violation) => {
+            let place = violation.clause.origin().map(|origin| format!(" at {origin}")).unwrap_or_default();
+            Err(Refusal::Conflict(format!("it would break {}{place}", brief(&violation.instance))))
+        }
+    }
+}
+
+/// Turns occurrences into facts `quarantined(Event, Time)`, under the id `quarantine`.
+fn quarantine(machine: &mut Machine, occurrences: Vec<Clause>) -> Faulty<()> {
+    let scope = Scope::of_update(Arc::new(Packed::data(&Term::atom("quarantine"))));
+    for occurrence in occurrences {
+        let root = machine.heap.load(&occurrence.term);
+        let parts: [_; 2] = machine.heap.args_of(root, known::OCCURS).unwrap_or_default();
+        if machine.remove_clause(occurrence) {
+            let fact = machine.heap.new_compound(known::QUARANTINED, &parts);
+            machine.add_term(fact, Some(Arc::clone(&scope)), false)?;
+        }
+    }
+    Ok(())
+}
+
+/// A warning, and an entry for the journal if any run was left out.
+fn described(lapse: &Lapse) -> Activity {
+    let Lapse { rule, first, count, is_count_cut_short, policy } = lapse;
+    let remedy = match policy {
+        Missed::Skip => "it waits for its next",
+        Missed::Once => "it runs once",
+        Missed::All => "it runs for each",
+    };
+    let more = if *is_count_cut_short { " or more" } else { "" };
+    let message = format!(
+        "rule {} missed {count}{more} of its times, from {} on; {remedy}",
+        rule.name(),
+        first.as_date()
+    );
+    let problem = Diagnostic {
+        severity: crate::diagnostic::Severity::Warning,
+        ..about_rule("missed-run", &rule.clause, message)
+    };
+    let mut activity = Activity::of_problems(vec![problem]);
+    let entry = Firing {
+        rule: Arc::clone(rule.name()),
+        time: *first,
+        event: None,
+        actions: Vec::new(),
+        outcome: FiringOutcome::Missed,
+    };
+    activity
+        .firings
+        .extend((*policy == Missed::Skip || *policy == Missed::Once && *count > 1).then_some(entry));
+    activity
 }

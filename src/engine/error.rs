@@ -24,7 +24,7 @@ impl From<Diagnostic> for Error {
 }
 
 /// `fault` at the clause that raised it, or else at `fallback`.
-pub(super) fn diagnose(fault: &Fault, fallback: &Origin) -> Diagnostic {
+pub(crate) fn diagnose(fault: &Fault, fallback: &Origin) -> Diagnostic {
     let Origin { file, at } = fault.origin.as_ref().unwrap_or(fallback);
     let error = |code| Diagnostic::error(code, file, *at, fault.to_string());
     match fault.cause {

@@ -8,6 +8,8 @@ mod load;
 mod module;
 mod options;
 mod query;
+#[cfg(feature = "daemon")]
+mod stage;
 mod testing;
 #[cfg(test)]
 mod tests;
@@ -19,11 +21,19 @@ use std::time::Instant;
 
 pub(crate) use check::{Checker, Report};
 pub use error::Error;
+#[cfg(feature = "daemon")]
+pub(crate) use error::diagnose;
 pub use intake::Receipt;
-pub(crate) use intake::take_in;
+use intake::take_in;
+#[cfg(feature = "daemon")]
+pub(crate) use intake::{Arrival, is_too_late};
 pub(crate) use load::Query;
 pub use options::{Message, Notice, Options};
 pub use query::Answer;
+#[cfg(feature = "daemon")]
+pub(crate) use query::Question;
+#[cfg(feature = "daemon")]
+pub(crate) use stage::Ledger;
 pub(crate) use testing::is_test;
 pub(crate) use world::Shared;
 use world::World;
@@ -34,7 +44,7 @@ use crate::react::{Activity, Policy, Reactor, fire};
 use crate::solve::{Budget, Machine};
 use crate::syntax::ReadError;
 use crate::syntax::events::Event;
-use crate::term::{Block, Span, Term, Timestamp, known};
+use crate::term::{Span, Term, Timestamp};
 
 /// A rule base and its events, on a virtual clock. The same calls always give the same outcome.
 ///
@@ -58,8 +68,7 @@ pub struct Engine {
 impl Shared {
     /// `may_retry` tells whether the machine's firings can meet a conflict, and so run again.
     pub(crate) fn machine(self: &Arc<Self>, interrupt: Arc<AtomicBool>, may_retry: bool) -> Machine {
-        let budget =
-            Budget { deadline: None, memory: self.options.memory, interrupt: Arc::clone(&interrupt) };
+        let budget = Budget::new(self.options.memory, Arc::clone(&interrupt));
         Machine::new(
             Box::new(World::new(Arc::clone(self), interrupt, may_retry)),
             crate::temporal::NATIVES,
@@ -75,16 +84,7 @@ impl Shared {
     pub(crate) fn publish(&self, activity: Activity, messages: &[kb::Message]) {
         activity.problems.into_iter().for_each(|problem| self.notify(Notice::Problem(problem)));
         activity.firings.into_iter().for_each(|firing| self.notify(Notice::Firing(firing)));
-        for message in messages {
-            if let Some(parts) = message.args_of(message.root(), known::COLON) {
-                // One tree keeps the names of the variables that the two parts share.
-                let [to, content] = match message.has_variables() {
-                    true => message.to_term().into_items().try_into().unwrap_or_default(),
-                    false => parts.map(|part| message.part_to_term(part)),
-                };
-                self.notify(Notice::Message(Message { to, content }));
-            }
-        }
+        messages.iter().for_each(|message| self.notify(Notice::Message(Message::of(message))));
     }
 }
 
@@ -97,7 +97,8 @@ impl Engine {
     /// An engine without rules.
     pub fn new(options: Options) -> Self {
         let (clock, reactor) = (options.start, idle_reactor(&options, options.start));
-        let shared = Arc::new(Shared { options, folders: Default::default() });
+        let shared =
+            Arc::new(Shared { options, folders: Default::default(), added_files: Default::default() });
         Self { machine: shared.machine(Arc::default(), false), reactor, shared, clock }
     }
 
@@ -116,7 +117,7 @@ impl Engine {
         while let Some(job) = self.reactor.next_job() {
             let Ok(job) = job.map_err(|problem| runaway = Some(problem)) else { continue };
             let mut activity = fire(&mut self.machine, &job, policy);
-            if activity.responses > 0 {
+            if activity.counts.firings > 0 {
                 self.machine.cover(&job.rule.clause);
             }
             let delta = self.machine.workspace.take_delta();
@@ -192,7 +193,7 @@ impl Engine {
             self.clock = self.clock.max(due.spelled_as(self.clock));
             self.expire()?;
             self.activate()?;
-            self.reactor.ring(due);
+            self.reactor.ring();
             self.settle()?;
         }
         Ok(())

@@ -8,7 +8,7 @@ use crate::attach::{Attachments, Permissions};
 use crate::diagnostic::Diagnostic;
 use crate::react::Firing;
 use crate::syntax::text::{Style, write_term};
-use crate::term::{Term, Timestamp};
+use crate::term::{Block, Packed, Term, Timestamp, known};
 
 /// Something that happened in an engine.
 #[derive(Clone, Debug)]
@@ -32,6 +32,19 @@ pub struct Message {
     pub to: Term,
     /// What was sent.
     pub content: Term,
+}
+
+impl Message {
+    /// From `To:Content`.
+    pub(crate) fn of(message: &Packed) -> Self {
+        // One tree keeps the names of the variables that the two parts share.
+        let [to, content] =
+            match message.args_of(message.root(), known::COLON).filter(|_| !message.has_variables()) {
+                Some(parts) => parts.map(|part| message.part_to_term(part)),
+                None => message.to_term().into_items().try_into().unwrap_or_default(),
+            };
+        Self { to, content }
+    }
 }
 
 impl fmt::Display for Message {

@@ -8,6 +8,7 @@ use rustc_hash::FxHashSet;
 use super::error::diagnose;
 use super::{Engine, Error};
 use crate::kb::Origin;
+use crate::solve::Machine;
 use crate::syntax::text::{Style, write_argument};
 use crate::term::{Cell, Packed, Symbol, Term};
 
@@ -40,6 +41,30 @@ impl fmt::Display for Answer {
     }
 }
 
+/// A goal on a machine's heap.
+pub(crate) struct Question {
+    pub goal: Cell,
+    /// The list of the variables that an answer shows.
+    pub values: Cell,
+    names: Vec<Symbol>,
+}
+
+impl Question {
+    pub(crate) fn put(machine: &mut Machine, goal: &Term) -> Self {
+        let (packed, mut names) = crate::solve::lower_goal(goal);
+        names.retain(|(name, _)| !name.starts_with('_'));
+        let base = machine.heap.cells.len();
+        let goal = machine.heap.load(&packed);
+        let values =
+            machine.heap.new_list(&names.iter().map(|&(_, home)| Cell::var(base + home)).collect::<Vec<_>>());
+        Self { goal, values, names: names.into_iter().map(|(name, _)| name).collect() }
+    }
+
+    pub(crate) fn answer(&self, values: &Packed) -> Answer {
+        Answer { bindings: self.names.iter().cloned().zip(values.to_term().into_items()).collect() }
+    }
+}
+
 impl Engine {
     /// The distinct true answers to `goal`, once the rules have settled. Its updates commit when it ends.
     pub fn query(&mut self, goal: &Term) -> Result<Vec<Answer>, Error> {
@@ -61,21 +86,15 @@ impl Engine {
     ) -> Result<Vec<Answer>, Error> {
         self.settle()?;
         let origin = Origin { file: file.into(), at: goal.at };
-        let (packed, mut names) = crate::solve::lower_goal(goal);
-        names.retain(|(name, _)| !name.starts_with('_'));
         self.begin_query();
         let machine = &mut self.machine;
-        let base = machine.heap.cells.len();
-        let goal = machine.heap.load(&packed);
-        let values =
-            machine.heap.new_list(&names.iter().map(|&(_, home)| Cell::var(base + home)).collect::<Vec<_>>());
+        let question @ Question { goal, values, .. } = &Question::put(machine, goal);
+        let (goal, values) = (*goal, *values);
         let before = machine.workspace.savepoint();
         let (mut seen, mut seen_bytes) = (FxHashSet::default(), 0);
         // Messages wait for the commit, and the answers that come after one wait with it.
         let (mut held, mut scanned) = (Vec::new(), before);
-        let answer = |values: &Packed| Answer {
-            bindings: names.iter().map(|(name, _)| name.clone()).zip(values.to_term().into_items()).collect(),
-        };
+        let answer = |values: &Packed| question.answer(values);
         let (mut undefined, mut seen_undefined) = (Vec::new(), FxHashSet::default());
         let outcome = machine.all_but_false(goal, |machine, is_true| {
             let values = machine.heap.pack(values)?;

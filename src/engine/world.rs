@@ -21,6 +21,8 @@ pub(crate) struct Shared {
     pub options: Options,
     /// The folders of the named documents, resolved. Rules read no file outside them.
     pub folders: RwLock<Vec<PathBuf>>,
+    /// The files that rules have added.
+    pub added_files: parking_lot::Mutex<std::collections::BTreeSet<PathBuf>>,
 }
 
 impl Shared {
@@ -177,6 +179,9 @@ impl Host for World {
             )
         };
         let attachment = self.shared.options.attachments.find(class, method).ok_or_else(unknown)?.clone();
+        if attachment.may_block() && !request.may_wait {
+            return Err(Fault::new(Cause::Interrupted));
+        }
         let reply = match self.rehearsal.as_mut().map(|it| it.recall(&request)) {
             None => self.call((attachment, request))?,
             Some(Some(reply)) => reply,
@@ -211,7 +216,9 @@ impl Host for World {
     }
 
     fn document(&mut self, path: &str, from: Option<&str>) -> Faulty<Document> {
-        let document = Document::read(self.shared.locate(path, from)?).map_err(|error| match error {
+        let file = self.shared.locate(path, from)?;
+        self.shared.added_files.lock().insert(file.clone());
+        let document = Document::read(file).map_err(|error| match error {
             ReadError::Invalid(faults) => {
                 let first =
                     faults.iter().find(|fault| fault.is_error()).map(ToString::to_string).unwrap_or_default();

@@ -108,6 +108,11 @@ impl StoredClause {
         self.term.args(self.head_in(&self.term, self.term.root()))
     }
 
+    /// In a daemon, whether a rule file states it. Any other clause is an update, and is stored.
+    pub(crate) fn is_fixed(&self) -> bool {
+        (1..super::FIRST_UPDATE).contains(&self.order)
+    }
+
     /// Whether it bears on what calls what, or on what is tabled.
     pub(crate) fn shapes_calls(&self) -> bool {
         self.is_rule || self.functor == super::TABLED || self.functor == super::OVERRIDES
@@ -123,7 +128,7 @@ impl StoredClause {
     }
 
     /// Those of its modules that are not its file.
-    pub(super) fn inner_modules(&self) -> impl Iterator<Item = &ModuleId> {
+    pub(crate) fn inner_modules(&self) -> impl Iterator<Item = &ModuleId> {
         self.scopes().filter(|scope| !scope.is_file()).map(|scope| &scope.id)
     }
 

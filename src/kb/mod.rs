@@ -41,6 +41,9 @@ pub(crate) const NEG: Functor = Functor::new(known::NEG, 1);
 
 pub(crate) type Map<K, V> = imbl::GenericHashMap<K, V, FxBuildHasher, imbl::shared_ptr::DefaultSharedPtr>;
 
+/// In a daemon, updates are numbered from here, so that the clauses of files can be put before them.
+pub(crate) const FIRST_UPDATE: i64 = 1_000_000_000;
+
 /// Past this many changes, checking the constraints afresh is no dearer than checking each change.
 const MAX_UNCHECKED: usize = 256;
 
@@ -80,6 +83,17 @@ pub(crate) struct Derived {
     pub changes: Option<Arc<Backlog>>,
     /// After so many more changes it is dropped, as making it anew costs no more.
     pub patience: usize,
+}
+
+impl Derived {
+    fn note(slot: &mut Option<Self>, change: &Change) {
+        if let Some(derived) = slot.as_mut().filter(|derived| derived.index.watches(change.clause.functor)) {
+            derived.changes =
+                Some(Arc::new(Backlog { change: change.clone(), earlier: derived.changes.take() }));
+            derived.patience -= 1;
+            slot.take_if(|derived| derived.patience == 0);
+        }
+    }
 }
 
 /// Changes, the newest first. Snapshots share the older ones.
@@ -150,6 +164,32 @@ impl Kb {
         kb
     }
 
+    /// A knowledge base of `clauses`, which have their orders.
+    #[cfg(feature = "daemon")]
+    pub(crate) fn of_updates(clauses: impl IntoIterator<Item = Clause>, last_order: i64) -> Self {
+        let mut kb = Self { last_order: last_order.max(FIRST_UPDATE), ..Self::default() };
+        clauses.into_iter().for_each(|clause| kb.apply(&Change::new(clause, true)));
+        kb
+    }
+
+    /// Every clause, by predicate.
+    pub(crate) fn all(&self) -> impl Iterator<Item = &Clause> {
+        self.predicates.values().flat_map(|predicate| predicate.clauses.iter())
+    }
+
+    #[cfg(feature = "daemon")]
+    pub(crate) fn len(&self) -> usize {
+        self.predicates.values().map(|predicate| predicate.clauses.len()).sum()
+    }
+
+    #[cfg(feature = "daemon")]
+    pub(crate) fn without_fixed(mut self) -> Self {
+        (self.checked, self.derived) = (None, None);
+        let fixed: Vec<Clause> = self.all().filter(|clause| clause.is_fixed()).cloned().collect();
+        fixed.into_iter().for_each(|clause| self.apply(&Change::new(clause, false)));
+        self
+    }
+
     pub(crate) fn clauses(&self, functor: Functor) -> ClauseList {
         self.predicate(functor).map(|predicate| predicate.clauses.clone()).unwrap_or_default()
     }
@@ -193,14 +233,7 @@ impl Kb {
             self.rules_stamp = new_stamp();
             self.has_priorities = self.predicates.contains_key(&OVERRIDES);
         }
-        if let Some(derived) = &mut self.derived
-            && derived.index.watches(change.clause.functor)
-        {
-            derived.changes =
-                Some(Arc::new(Backlog { change: change.clone(), earlier: derived.changes.take() }));
-            derived.patience -= 1;
-            self.derived.take_if(|derived| derived.patience == 0);
-        }
+        Derived::note(&mut self.derived, change);
         if let Some(checked) = &mut self.checked
             && checked.watch.watches(change.clause.functor)
         {
@@ -255,10 +288,10 @@ impl Kb {
         }
     }
 
-    fn module(&self, id: &ModuleId) -> ClauseList {
+    pub(crate) fn module(&self, id: &ModuleId) -> ClauseList {
         let mut module = self.modules.get(id).cloned().unwrap_or_default();
         if self.files.contains_key(id) {
-            let all = self.predicates.values().flat_map(|predicate| predicate.clauses.iter());
+            let all = self.all();
             all.filter(|clause| clause.file() == Some(id))
                 .for_each(|clause| module.insert(Arc::clone(clause)));
         }

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use super::workspace::Reads;
-use super::{Change, Delta, Kb, StoredClause, Workspace};
+use super::{Change, Delta, Derived, Kb, StoredClause, Workspace};
 
 /// The committed state. Its owner keeps it behind a lock.
 pub(crate) struct Head {
@@ -16,6 +16,8 @@ pub(crate) struct Head {
     recent: VecDeque<Vec<Change>>,
     /// The versions of the open snapshots.
     open: Vec<u64>,
+    /// Snapshots before this version are of other rule files.
+    replaced_at: u64,
 }
 
 /// The right to commit one workspace.
@@ -26,11 +28,45 @@ pub(crate) struct Snapshot {
 
 impl Head {
     pub(crate) fn new(kb: Kb) -> Self {
-        Self { kb, version: 0, recent: VecDeque::new(), open: Vec::new() }
+        Self { kb, version: 0, recent: VecDeque::new(), open: Vec::new(), replaced_at: 0 }
     }
 
     pub(crate) fn kb(&self) -> &Kb {
         &self.kb
+    }
+
+    pub(crate) fn replace(&mut self, kb: Kb) {
+        self.kb = kb;
+        self.advance(&[]);
+        self.replaced_at = self.version;
+    }
+
+    /// The state itself, to be changed in place. Nothing else may use this head until it is given back.
+    /// Gives its version.
+    pub(crate) fn lend(&mut self, workspace: &mut Workspace) -> u64 {
+        std::mem::swap(&mut self.kb, &mut workspace.kb);
+        self.version
+    }
+
+    pub(crate) fn version(&self) -> u64 {
+        self.version
+    }
+
+    /// Commits what was done since `lend`.
+    pub(crate) fn take_back(&mut self, workspace: &mut Workspace) -> Delta {
+        let delta = workspace.take_delta();
+        std::mem::swap(&mut self.kb, &mut workspace.kb);
+        if !delta.changes.is_empty() {
+            self.advance(&delta.changes);
+        }
+        delta
+    }
+
+    fn advance(&mut self, changes: &[Change]) {
+        self.version += 1;
+        if !self.open.is_empty() {
+            self.recent.push_back(changes.to_vec());
+        }
     }
 
     /// A private copy of the present state.
@@ -47,10 +83,17 @@ impl Head {
         let reads = workspace.reads.take().unwrap_or_default();
         let missed = (self.version - snapshot.version) as usize;
         let mut concurrent = self.recent.iter().rev().take(missed).flatten();
-        let is_valid = !concurrent.any(|change| reads.saw(&change.clause));
+        let is_alike = snapshot.version >= self.replaced_at;
+        let is_valid = is_alike && !concurrent.any(|change| reads.saw(&change.clause));
         if missed == 0 {
             std::mem::swap(&mut self.kb, &mut workspace.kb);
-        } else {
+        } else if is_alike {
+            // The index of fluents that a reader has brought up to date spares the next one that work.
+            if delta.changes.is_empty() && workspace.kb.derived.is_some() {
+                self.kb.derived = workspace.kb.derived.take();
+                let since = self.recent.iter().skip(self.recent.len() - missed).flatten();
+                since.for_each(|change| Derived::note(&mut self.kb.derived, change));
+            }
             reads.indexes.iter().for_each(|&(functor, shape)| self.kb.add_index(functor, shape));
             reads.timelines.iter().for_each(|&(functor, shape)| self.kb.add_timeline(functor, shape));
             if is_valid {
@@ -58,8 +101,7 @@ impl Head {
             }
         }
         if is_valid && !delta.changes.is_empty() {
-            self.version += 1;
-            self.recent.push_back(if self.open.len() > 1 { delta.changes.clone() } else { Vec::new() });
+            self.advance(&delta.changes);
         }
         self.close(snapshot);
         is_valid.then_some(delta)

@@ -212,6 +212,13 @@ impl Workspace {
         self.record(Change::new(clause, true));
     }
 
+    /// Adds a clause of a file under an order that none has.
+    pub(crate) fn add_fixed(&mut self, clause: StoredClause, order: i64) {
+        self.record(Change::new(Arc::new(StoredClause { order, ..clause }), true));
+        // Its removal must show in the log, for the file will state it again.
+        self.sealed.set(self.log.len());
+    }
+
     /// Tells whether the clause was there.
     pub(crate) fn remove(&mut self, clause: Clause) -> bool {
         let present = self.still_holds(&clause);

@@ -1,17 +1,21 @@
 //! The response to one match: `(C, A, P) or else El`.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::report::{self, Firing, FiringOutcome};
-use super::rule::{self, NO_ELSE, Parts, Rule};
+use super::rule::{NO_ELSE, Parts, Rule};
 use crate::diagnostic::Diagnostic;
 use crate::solve::{Alarm, Cause, Fault, Faulty, Machine};
-use crate::term::{Block, Cell, Term, known};
+use crate::term::{Block, Cell, Packed, known};
 
 /// After this many attempts have timed out, the condition's other solutions are left untried.
 const MAX_TIMEOUTS: u32 = 3;
 /// A rule that goes wrong for each of a million matches is reported this many times.
 const MAX_PROBLEMS: usize = 20;
+
+/// A firing describes no more of its actions.
+const MAX_ACTIONS: usize = 100;
 
 /// How firings are run.
 #[derive(Clone, Copy)]
@@ -21,11 +25,31 @@ pub(crate) struct Policy {
     pub describes: bool,
 }
 
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Counts {
+    /// The matches that a rule made an attempt or ran its else part for.
+    pub firings: u64,
+    /// The parts that threw or met a limit.
+    pub failures: u64,
+    /// The attempts that were undone.
+    pub rollbacks: u64,
+    /// The instants of its schedule that it did not run for.
+    pub missed: u64,
+}
+
+impl std::ops::AddAssign for Counts {
+    fn add_assign(&mut self, more: Self) {
+        self.firings += more.firings;
+        self.failures += more.failures;
+        self.rollbacks += more.rollbacks;
+        self.missed += more.missed;
+    }
+}
+
 /// What a rule did when it was woken, besides its updates and messages.
 #[derive(Default)]
 pub(crate) struct Activity {
-    /// How many matches it made an attempt or ran its else part for.
-    pub responses: u64,
+    pub counts: Counts,
     pub firings: Vec<Firing>,
     pub problems: Vec<Diagnostic>,
     /// The order of the last occurrence that a direct rule has been offered.
@@ -53,7 +77,7 @@ pub(super) struct Attempts {
     succeeded: bool,
     timeouts: u32,
     is_cut: bool,
-    actions: Vec<Term>,
+    actions: Vec<Packed>,
 }
 
 impl Attempts {
@@ -78,6 +102,7 @@ impl Responder<'_> {
     }
 
     pub(super) fn report(&mut self, part: &str, fault: &Fault) {
+        self.activity.counts.failures += 1;
         self.complain(|rule| report::fault_in(&rule.clause, part, fault));
     }
 
@@ -122,14 +147,14 @@ impl Responder<'_> {
                 outcome = FiringOutcome::RanElse;
             }
         }
-        self.activity.responses += u64::from(outcome != FiringOutcome::ConditionFailed);
+        self.activity.counts.firings += u64::from(outcome != FiringOutcome::ConditionFailed);
         // A rule that polls a condition each second would fill the log with nothing.
         let is_news = outcome != FiringOutcome::ConditionFailed || parts.event != Cell::TRUE;
         if self.policy.describes && is_news {
             let event = Some(parts.event)
                 .filter(|&event| event != Cell::TRUE)
                 .and_then(|event| shown(machine, event));
-            let rule = rule::name(&self.rule.clause);
+            let rule = Arc::clone(self.rule.name());
             self.activity.firings.push(Firing {
                 rule,
                 time: machine.clock,
@@ -164,11 +189,16 @@ impl Responder<'_> {
         let holds = matches!(outcome, Ok(true));
         if holds {
             attempts.is_cut = !machine.heap.resolve(cut).is_var();
-            attempts.actions.extend(self.policy.describes.then(|| shown(machine, action)).flatten());
+            attempts.actions.extend(
+                (self.policy.describes && attempts.actions.len() < MAX_ACTIONS)
+                    .then(|| shown(machine, action))
+                    .flatten(),
+            );
             machine.workspace.keep(before);
         }
         machine.close(search);
         if !holds {
+            self.activity.counts.rollbacks += 1;
             machine.undo(before);
         }
         if let Err(fault) = outcome {
@@ -182,6 +212,6 @@ impl Responder<'_> {
     }
 }
 
-fn shown(machine: &mut Machine, term: Cell) -> Option<Term> {
-    Some(machine.heap.pack(term).ok()?.to_term())
+fn shown(machine: &mut Machine, term: Cell) -> Option<Packed> {
+    machine.heap.pack(term).ok()
 }

@@ -31,9 +31,7 @@ pub(crate) fn fire(machine: &mut Machine, job: &Job, policy: Policy) -> Activity
     let followed = this.follow_fluents(machine, job);
     let wake = followed.as_ref().unwrap_or(&job.wake);
     let (part, outcome) = match &job.rule.trigger {
-        _ if matches!(job.wake, Wake::Retire) => {
-            ("removal", memory::forget(machine, job.rule.clause.order, None))
-        }
+        _ if matches!(job.wake, Wake::Retire) => ("removal", memory::forget(machine, job.rule.key, None)),
         // Another firing may have removed the rule since it was woken.
         _ if machine.workspace.is_concurrent() && !machine.workspace.still_holds(&job.rule.clause) => {
             return this.activity;
@@ -98,8 +96,8 @@ struct Instance {
 }
 
 impl Responder<'_> {
-    fn order(&self) -> i64 {
-        self.rule.clause.order
+    fn key(&self) -> i64 {
+        self.rule.key
     }
 
     /// For a tick, the fluents that have changed since the last one, if those are all that it can bring.
@@ -171,7 +169,7 @@ impl Responder<'_> {
         }
         let (may_gain, may_lose) = pass.map_or((true, true), |(reach, _)| (reach.may_gain, reach.may_lose));
         let unconfirmed =
-            if may_lose { memory::states(machine, self.order(), values)? } else { FxHashMap::default() };
+            if may_lose { memory::states(machine, self.key(), values)? } else { FxHashMap::default() };
         let focus = pass.filter(|(reach, _)| reach.may_focus).map(|(_, fact)| Arc::clone(fact));
         Ok((may_gain || !unconfirmed.is_empty()).then_some(Instance { parts, values, unconfirmed, focus }))
     }
@@ -187,7 +185,7 @@ impl Responder<'_> {
         let seen_through = self.activity.seen_through;
         let changes = if let Wake::Changes(changes) = wake { changes.as_slice() } else { &[] };
         for Change { clause, .. } in changes.iter().filter(|it| !it.added && it.clause.functor == OCCURS) {
-            memory::forget(machine, self.order(), Some(clause.order))?;
+            memory::forget(machine, self.key(), Some(clause.order))?;
         }
         if watched.is_direct {
             let last = changes.iter().map(|change| change.clause.order.abs()).max();
@@ -294,7 +292,7 @@ impl Responder<'_> {
             .workspace
             .changes_since(since)
             .any(|change| !change.added && (used.is_empty() || used.contains(&change.clause.order)));
-        let found = Match::new(machine, self.order(), *values, &used)?;
+        let found = Match::new(machine, self.key(), *values, &used)?;
         if !is_unseen && (!is_spent || !used.is_empty()) && found.has_fired(machine)? {
             unconfirmed.remove(&found);
             return Ok(false);
@@ -318,7 +316,7 @@ impl Responder<'_> {
                 let Some(mut instance) = self.instance(machine, watched, pass)? else { return Ok(()) };
                 machine.focus = instance.focus.take();
                 self.each_solution(machine, instance.parts.condition, |this, machine| {
-                    let found = Match::new(machine, this.order(), instance.values, &[])?;
+                    let found = Match::new(machine, this.key(), instance.values, &[])?;
                     if instance.unconfirmed.remove(&found).is_none()
                         && !found.has_fired(machine)?
                         && seen.insert(found.clone())
@@ -339,7 +337,7 @@ impl Responder<'_> {
                 let parts = self.rule.load(&mut machine.heap);
                 let values = machine.heap.variables(parts.condition);
                 let values = machine.heap.new_list(&values);
-                found.restore(machine, self.order(), values);
+                found.restore(machine, self.key(), values);
                 self.restart_timeout(machine);
                 // An earlier attempt may have made this solution false.
                 if has_updated && !watched.impact.calls_attachment && !holds_still(machine, parts.condition)?

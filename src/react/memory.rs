@@ -82,3 +82,11 @@ pub(crate) fn expire(machine: &mut Machine) -> Faulty<()> {
         Ok(())
     })
 }
+
+/// Forgets the matches of all rules but those whose keys pass `is_kept`.
+#[cfg(feature = "daemon")]
+pub(super) fn keep_only(machine: &mut Machine, is_kept: impl Fn(i64) -> bool) {
+    for clause in machine.workspace.kb().clauses(FIRED).iter().filter(|it| !is_kept(it.args()[0].small())) {
+        machine.remove_clause(Clause::clone(clause));
+    }
+}

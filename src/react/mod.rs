@@ -9,21 +9,31 @@ mod fire;
 mod memory;
 mod report;
 mod rule;
+#[cfg(feature = "daemon")]
+mod state;
+mod timers;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 pub(crate) use agenda::Job;
 use agenda::{Chain, Verdict, Wake};
-pub(crate) use attempt::{Activity, Policy};
+pub(crate) use attempt::{Activity, Counts, Policy};
 pub(crate) use fire::fire;
 pub(crate) use memory::expire;
+#[cfg(feature = "daemon")]
+pub(crate) use report::about_rule;
 pub use report::{Firing, FiringOutcome};
 pub(crate) use rule::Rule;
 use rule::Trigger;
+#[cfg(feature = "daemon")]
+pub(crate) use state::{RuleReport, RuleState};
+#[cfg(feature = "daemon")]
+pub(crate) use timers::Lapse;
+use timers::just_after;
 
 use crate::diagnostic::Diagnostic;
 use crate::kb::{Change, Clause, Kb, Patterns};
@@ -38,6 +48,12 @@ struct Slot {
     look: Option<crate::temporal::Look>,
     due: Option<Timestamp>,
     is_running: bool,
+    /// The instant of the timer that it is running for.
+    running_timer: Option<Timestamp>,
+    alarms: usize,
+    counts: Counts,
+    #[cfg(feature = "daemon")]
+    saved: Option<Box<RuleState>>,
     awaits_timer: bool,
     /// The jobs that came up while it was running.
     backlog: VecDeque<Job>,
@@ -59,6 +75,12 @@ pub(crate) struct Reactor {
     tick: Span,
     chain_budget: u64,
     scratch: Heap,
+    running: SmallVec<[i64; 8]>,
+    /// Set if the rules' states are saved: the keys of those that have gone since they last were.
+    retired: Option<Vec<i64>>,
+    /// The rules whose states may have changed since then.
+    touched: FxHashSet<i64>,
+    dropped: Vec<Clause>,
 }
 
 impl Reactor {
@@ -75,6 +97,10 @@ impl Reactor {
             tick,
             chain_budget,
             scratch: Heap::default(),
+            running: SmallVec::new(),
+            retired: None,
+            touched: FxHashSet::default(),
+            dropped: Vec::new(),
         }
     }
 
@@ -101,13 +127,19 @@ impl Reactor {
         changes: &[Change],
         now: Timestamp,
     ) -> Vec<Diagnostic> {
-        if let Some(slot) = self.slots.get_mut(&job.rule.clause.order) {
+        let order = job.rule.clause.order;
+        self.running.retain(|&mut other| other != order);
+        if let Some(slot) = self.slots.get_mut(&order) {
             (slot.seen_through, slot.is_running) = (activity.seen_through, false);
             (slot.looked_through, slot.look) = (kb.last_order(), activity.look);
-        }
-        for (time, occurrence) in activity.alarms.iter().filter(|_| job.rule.watched().is_some()) {
-            let key = (*time, job.rule.clause.order, occurrence.as_ref().map_or(0, |it| it.order));
-            self.alarms.insert(key, occurrence.clone());
+            slot.counts += activity.counts;
+            for (time, occurrence) in activity.alarms.iter().filter(|_| job.rule.watched().is_some()) {
+                let key = (*time, order, occurrence.as_ref().map_or(0, |it| it.order));
+                slot.alarms += usize::from(self.alarms.insert(key, occurrence.clone()).is_none());
+            }
+            if self.retired.is_some() {
+                self.touched.insert(order);
+            }
         }
         self.release_backlog(job.rule.clause.order);
         let budget = self.chain_budget;
@@ -160,6 +192,7 @@ impl Reactor {
             } else if let Some(slot) = self.slots.remove(&clause.order) {
                 self.unsubscribe(&slot.rule);
                 self.waiting -= slot.backlog.len();
+                self.retired.iter_mut().for_each(|retired| retired.push(slot.rule.key));
                 jobs.extend(slot.rule.watched().is_some().then_some((slot.rule, Wake::Retire)));
             }
         }
@@ -179,7 +212,8 @@ impl Reactor {
         self.slots.reserve(added.len());
         for clause in &added {
             match Rule::new(clause, kb, &mut self.scratch) {
-                Ok(rule) => {
+                Ok(mut rule) => {
+                    rule.key = self.slots.get(&clause.order).map_or(rule.key, |slot| slot.rule.key);
                     jobs.extend(self.install(Arc::new(rule), now).map(|rule| (rule, Wake::Everything)))
                 }
                 Err(problem) => problems.push(problem),
@@ -225,6 +259,7 @@ impl Reactor {
     /// Starts a rule, or replaces its analysis. Gives it back if it must look at the matches that exist already.
     fn install(&mut self, rule: Arc<Rule>, now: Timestamp) -> Option<Arc<Rule>> {
         let order = rule.clause.order;
+        self.touched.extend(self.retired.is_some().then_some(order));
         let mut from = self.unrung.max(now);
         if let Some(watched) = rule.watched() {
             watched.impact.patterns().for_each(|pattern| _ = self.subscribers.entry(pattern).insert(order));
@@ -238,6 +273,11 @@ impl Reactor {
             look: None,
             due: None,
             is_running: false,
+            running_timer: None,
+            alarms: 0,
+            counts: Counts::default(),
+            #[cfg(feature = "daemon")]
+            saved: None,
             awaits_timer: false,
             backlog: VecDeque::new(),
         };
@@ -257,68 +297,6 @@ impl Reactor {
                 self.subscribers.remove(pattern);
             }
         }
-    }
-
-    pub(crate) fn next_timer(&self) -> Option<Timestamp> {
-        self.timers
-            .keys()
-            .next()
-            .into_iter()
-            .chain(self.alarms.keys().next().map(|key| &key.0))
-            .min()
-            .copied()
-    }
-
-    /// Wakes the rules that are due first. They are next due no earlier than `resume`, which skips what was missed.
-    /// A rule that is still waiting for its last timer is not woken twice.
-    pub(crate) fn ring(&mut self, resume: Timestamp) {
-        let Some(due) = self.next_timer() else { return };
-        self.unrung = self.unrung.max(just_after(due));
-        let mut jobs = self.ring_alarms(due);
-        for order in self.timers.remove(&due).unwrap_or_default() {
-            let Some(slot) = self.slots.get_mut(&order).filter(|slot| slot.due == Some(due)) else {
-                continue;
-            };
-            slot.due = slot
-                .rule
-                .schedule(self.tick)
-                .and_then(|schedule| schedule.next_from(self.unrung.max(resume)));
-            slot.due.into_iter().for_each(|next| self.timers.entry(next).or_default().push(order));
-            if !std::mem::replace(&mut slot.awaits_timer, true) {
-                jobs.push(Job::new(Arc::clone(&slot.rule), Wake::Time, due, None));
-            }
-        }
-        jobs.sort_by_key(|job| job.rule.clause.order);
-        self.waiting += jobs.len();
-        self.agenda.extend(jobs);
-    }
-
-    fn ring_alarms(&mut self, due: Timestamp) -> Vec<Job> {
-        let mut jobs: Vec<Job> = Vec::new();
-        while let Some(alarm) = self.alarms.first_entry().filter(|alarm| alarm.key().0 == due) {
-            let ((time, order, _), occurrence) = alarm.remove_entry();
-            let Some(slot) = self.slots.get(&order) else { continue };
-            let wake = occurrence
-                .map_or(Wake::Everything, |it| Wake::Alarm(smallvec::smallvec![Change::new(it, true)]));
-            match (
-                jobs.last_mut().filter(|job| job.rule.clause.order == order).map(|job| &mut job.wake),
-                wake,
-            ) {
-                (Some(Wake::Alarm(earlier)), Wake::Alarm(more)) => earlier.extend(more),
-                (_, wake) => jobs.push(Job::new(Arc::clone(&slot.rule), wake, time, None)),
-            }
-        }
-        jobs
-    }
-
-    /// Wakes the rules that have only an action, for a run in which no tick passes.
-    pub(crate) fn wake_bare_actions(&mut self, now: Timestamp) {
-        let is_bare = |slot: &&Slot| matches!(slot.rule.trigger, Trigger::Tick { has_time_part: false });
-        let mut rules: Vec<_> =
-            self.slots.values().filter(is_bare).map(|slot| Arc::clone(&slot.rule)).collect();
-        rules.sort_by_key(|rule| rule.clause.order);
-        self.waiting += rules.len();
-        self.agenda.extend(rules.into_iter().map(|rule| Job::new(rule, Wake::Time, now, None)));
     }
 
     /// The next job whose rule is free, which `finish` must end. `Err` tells of a chain that has been stopped.
@@ -346,7 +324,14 @@ impl Reactor {
                 (job.rule, job.seen_through, slot.is_running) =
                     (Arc::clone(&slot.rule), slot.seen_through, true);
                 (job.unrung, job.looked_through, job.look) = (self.unrung, slot.looked_through, slot.look);
+                slot.running_timer = job.is_timer().then_some(job.time);
+                self.running.push(order);
                 return Some(Ok(job));
+            }
+            if let (Wake::Changes(changes), Some(_)) = (&job.wake, &self.retired) {
+                let occurrences = changes.iter().filter(|it| it.added && it.clause.functor == OCCURS);
+                self.dropped.extend(occurrences.map(|it| Arc::clone(&it.clause)));
+                self.touched.insert(order);
             }
             self.release_backlog(order);
             if let Verdict::Report(problem) = verdict {
@@ -355,8 +340,4 @@ impl Reactor {
         }
         None
     }
-}
-
-fn just_after(time: Timestamp) -> Timestamp {
-    time.checked_add(Span::from_micros(1)).unwrap_or(time)
 }

@@ -1,22 +1,23 @@
 //! What a rule did, for the log.
 
 use std::fmt;
+use std::sync::Arc;
 
 use super::rule;
 use crate::diagnostic::Diagnostic;
 use crate::kb::{Clause, Origin};
 use crate::solve::{Fault, Violation, brief};
-use crate::term::{Term, Timestamp};
+use crate::term::{Packed, Timestamp};
 
 /// One rule's response to one match. `Display` gives a line for a log.
 #[derive(Clone, Debug)]
 pub struct Firing {
-    pub(super) rule: String,
-    pub(super) time: Timestamp,
-    pub(super) event: Option<Term>,
+    pub(crate) rule: Arc<str>,
+    pub(crate) time: Timestamp,
+    pub(crate) event: Option<Packed>,
     /// The actions that took effect, with their bindings.
-    pub(super) actions: Vec<Term>,
-    pub(super) outcome: FiringOutcome,
+    pub(crate) actions: Vec<Packed>,
+    pub(crate) outcome: FiringOutcome,
 }
 
 /// How a firing ended.
@@ -31,6 +32,8 @@ pub enum FiringOutcome {
     ConditionFailed,
     /// Every attempt was undone, and no else part succeeded.
     Undone,
+    /// The daemon was not running when the rule was due, and that run was skipped.
+    Missed,
 }
 
 impl Firing {
@@ -55,16 +58,17 @@ impl fmt::Display for Firing {
         const SHOWN: usize = 3;
         write!(f, "rule {}", self.rule)?;
         if let Some(event) = &self.event {
-            write!(f, " on {}", brief(event))?;
+            write!(f, " on {}", brief(&event.to_term()))?;
         }
         f.write_str(match self.outcome {
             FiringOutcome::Acted => " fired",
             FiringOutcome::RanElse => " ran its else part",
             FiringOutcome::ConditionFailed => " did nothing: its condition is false",
             FiringOutcome::Undone => " did nothing: every attempt was undone",
+            FiringOutcome::Missed => " did not run: the daemon missed its time",
         })?;
         for (number, action) in self.actions.iter().take(SHOWN).enumerate() {
-            write!(f, "{} {}", if number == 0 { ":" } else { ";" }, brief(action))?;
+            write!(f, "{} {}", if number == 0 { ":" } else { ";" }, brief(&action.to_term()))?;
         }
         match self.actions.len().saturating_sub(SHOWN) {
             0 => Ok(()),
@@ -78,7 +82,7 @@ fn place(rule: &Clause) -> Origin {
     rule.origin().unwrap_or_else(|| Origin { file: rule::name(rule).into(), at: Default::default() })
 }
 
-pub(super) fn about_rule(code: &'static str, rule: &Clause, message: impl Into<String>) -> Diagnostic {
+pub(crate) fn about_rule(code: &'static str, rule: &Clause, message: impl Into<String>) -> Diagnostic {
     let Origin { file, at } = place(rule);
     Diagnostic::error(code, &file, at, message)
 }
@@ -92,11 +96,11 @@ pub(super) fn fault_in(rule: &Clause, part: &str, fault: &Fault) -> Diagnostic {
 pub(super) fn rolled_back(
     rule: &Clause,
     part: &str,
-    goal: Option<Term>,
+    goal: Option<Packed>,
     violation: &Violation,
 ) -> Diagnostic {
     let Origin { file, at } = violation.clause.origin().unwrap_or_else(|| place(rule));
-    let part = goal.map_or_else(|| part.into(), |goal| format!("{part} {}", brief(&goal)));
+    let part = goal.map_or_else(|| part.into(), |goal| format!("{part} {}", brief(&goal.to_term())));
     let (name, broken) = (rule::name(rule), brief(&violation.instance));
     Diagnostic::warning(
         "rolled-back",

@@ -1,13 +1,18 @@
 //! An `eca` clause as a rule: its six parts, and what makes it run.
 
+use std::sync::{Arc, OnceLock};
+
 use super::report::about_rule;
 use crate::diagnostic::Diagnostic;
-use crate::kb::{Clause, Kb};
+use crate::kb::{Clause, FIRST_UPDATE, Kb};
 use crate::solve::{EventPattern, Impact, OCCURS, brief, operator_of};
 use crate::term::{Block, Cell, Functor, Heap, Packed, Schedule, ScheduleError, Span, known, with_stack};
 
 pub(crate) struct Rule {
     pub clause: Clause,
+    /// What the facts that remember its matches call it.
+    pub(super) key: i64,
+    name: OnceLock<Arc<str>>,
     /// The arguments of `Parts`, in order.
     parts: Packed,
     pub trigger: Trigger,
@@ -117,7 +122,22 @@ impl Rule {
                 .filter(|_| watched.impact.is_one_pattern());
             watched.pattern = call.and_then(|[pattern, _]| EventPattern::read(heap, pattern).ok());
         }
-        Ok(Self { clause: Clause::clone(clause), parts, trigger })
+        Ok(Self { clause: Clause::clone(clause), key: clause.order, name: OnceLock::new(), parts, trigger })
+    }
+
+    pub(crate) fn name(&self) -> &Arc<str> {
+        self.name.get_or_init(|| name(&self.clause).into())
+    }
+
+    /// A fingerprint of the parts that make it run.
+    #[cfg(feature = "daemon")]
+    pub(super) fn trigger_print(&self) -> u64 {
+        let mut heap = Heap::default();
+        heap.hold_all(&self.parts);
+        let Parts { time, event, condition, .. } = self.load(&mut heap);
+        let is_production = matches!(self.trigger, Trigger::Condition(_));
+        let trigger = heap.new_list(&[time, event, if is_production { condition } else { Cell::TRUE }]);
+        crate::term::fingerprint(heap.pack(trigger).as_ref())
     }
 
     pub(super) fn load(&self, heap: &mut Heap) -> Parts {
@@ -151,8 +171,8 @@ pub(crate) fn name(clause: &Clause) -> String {
     match (&clause.scope, clause.origin()) {
         (Some(scope), _) if scope.is_label => brief(&scope.id.to_term()),
         (_, Some(origin)) => format!("{}:{}", origin.file, origin.at.line),
-        (Some(scope), None) => format!("{}#{}", brief(&scope.id.to_term()), clause.order),
-        (None, None) => format!("#{}", clause.order),
+        (Some(scope), None) => format!("{}#{}", brief(&scope.id.to_term()), clause.order % FIRST_UPDATE),
+        (None, None) => format!("#{}", clause.order % FIRST_UPDATE),
     }
 }
 

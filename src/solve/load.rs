@@ -28,7 +28,7 @@ impl Loader {
         Self { scope, placeholders: None, deferred: Vec::new() }
     }
 
-    pub(super) fn for_update(id: ModuleId, placeholders: Option<Vec<Cell>>) -> Self {
+    pub(crate) fn for_update(id: ModuleId, placeholders: Option<Vec<Cell>>) -> Self {
         Self { scope: Scope::of_update(id), placeholders, deferred: Vec::new() }
     }
 
@@ -166,10 +166,11 @@ impl Loader {
 
     fn run(&self, machine: &mut Machine, goal: &Term) -> Faulty<()> {
         let outer = std::mem::replace(&mut machine.directive_file, self.scope.file.clone());
-        let succeeded = machine.scoped(|machine| {
+        let prove = |machine: &mut Machine| {
             let goal = self.instantiate(machine, &plain_goal(goal))?;
             machine.provable(goal)
-        });
+        };
+        let succeeded = machine.staged(goal, |machine| machine.scoped(prove));
         machine.directive_file = outer;
         if !succeeded? {
             let file = self.scope.file.clone().unwrap_or_else(|| "add".into());
@@ -219,7 +220,13 @@ impl Machine {
             return Ok(());
         }
         let mut loader = Loader::for_file(path, Arc::clone(&document.source));
-        self.remove_module(&Arc::clone(&loader.scope.id));
+        // What an earlier run made of the file is an update, and a declaration leaves it alone.
+        let is_declared = self.staging.as_ref().is_some_and(|staging| !staging.is_updating);
+        for clause in
+            self.workspace.module(&loader.scope.id).iter().rev().filter(|it| !is_declared || it.is_fixed())
+        {
+            self.remove_clause(Arc::clone(clause));
+        }
         self.loading.push(Arc::clone(&document.source));
         let load =
             |statement: &Statement| loader.load(self, statement).map_err(|fault| (fault, statement.at));

@@ -52,6 +52,16 @@ pub(crate) struct Budget {
     /// In bytes. Stack positions have 32 bits, so more than 16 GiB counts as that.
     pub memory: usize,
     pub interrupt: Arc<AtomicBool>,
+    /// Set while the work keeps all other work waiting. It gives up at this time, or when it would itself wait, and
+    /// is then done again beside the others.
+    pub haste: Option<Instant>,
+    pub has_given_up: Arc<AtomicBool>,
+}
+
+impl Budget {
+    pub(crate) fn new(memory: usize, interrupt: Arc<AtomicBool>) -> Self {
+        Self { deadline: None, memory, interrupt, haste: None, has_given_up: Arc::default() }
+    }
 }
 
 pub(crate) struct Machine {
@@ -67,6 +77,7 @@ pub(crate) struct Machine {
     pub used: Vec<i64>,
     pub tracks_use: bool,
     pub timing: Timing,
+    pub staging: Option<Box<super::Staging>>,
     /// The built-ins that the library declares as `supplied`, and what they keep while they run a search.
     pub(super) supplied: Natives,
     pub lent: Option<Box<dyn std::any::Any + Send>>,
@@ -141,6 +152,7 @@ impl Machine {
             used: Vec::new(),
             tracks_use: false,
             timing: Timing::default(),
+            staging: None,
             supplied,
             lent: None,
             ancestors: Vec::new(),
@@ -381,6 +393,14 @@ impl Machine {
     /// Fails if the query or firing is over its budget, or would be with `more_bytes` on top.
     pub(crate) fn check_budget(&self, more_bytes: usize) -> Faulty<()> {
         if self.budget.interrupt.load(Ordering::Relaxed) {
+            return Err(Fault::new(Cause::Interrupted));
+        }
+        if self
+            .budget
+            .haste
+            .is_some_and(|until| self.budget.has_given_up.load(Ordering::Relaxed) || Instant::now() >= until)
+        {
+            self.budget.has_given_up.store(true, Ordering::Relaxed);
             return Err(Fault::new(Cause::Interrupted));
         }
         if self.budget.deadline.is_some_and(|deadline| Instant::now() >= deadline) {

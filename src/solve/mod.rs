@@ -22,6 +22,7 @@ mod pattern;
 mod priority;
 mod rows;
 mod run;
+mod staging;
 mod stored;
 mod tabling;
 #[cfg(test)]
@@ -43,6 +44,9 @@ pub(crate) use load::Loader;
 pub(crate) use machine::{Budget, Machine};
 pub(crate) use notes::lower_goal;
 pub(crate) use pattern::{EventPattern, interval_pattern, operator_of};
+#[cfg(feature = "daemon")]
+pub(crate) use staging::FileMemory;
+pub(crate) use staging::Staging;
 pub(crate) use timing::{Alarm, Timing};
 pub(crate) use written::{answer_form, as_written, clause_name};
 
@@ -87,6 +91,8 @@ pub(crate) struct AttachmentCall {
     pub args: Vec<Term>,
     pub clock: Timestamp,
     pub deadline: Option<Instant>,
+    /// Unless it is set, an attachment that may wait is refused as `Interrupted`.
+    pub may_wait: bool,
 }
 
 /// `name/arity`.

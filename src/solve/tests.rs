@@ -46,8 +46,7 @@ pub(crate) struct Session {
 impl Session {
     pub(crate) fn new(rules: &str) -> Self {
         let written = Written::default();
-        let budget =
-            Budget { deadline: None, memory: 256 << 20, interrupt: Arc::new(AtomicBool::new(false)) };
+        let budget = Budget::new(256 << 20, Arc::new(AtomicBool::new(false)));
         let mut machine = Machine::new(Box::new(written.clone()), crate::temporal::NATIVES, budget);
         let mut loader = Loader::for_file("kb.eca", "kb.eca".into());
         for statement in Reader::new(&"kb.eca".into(), rules) {

@@ -62,7 +62,7 @@ impl Machine {
         self.code.links.doubt(&clause);
         let declares = matches!(clause.functor.name, known::EQUATION | known::SAME | known::OPEN)
             && !clause.is_ground_fact;
-        self.workspace.add(clause, first);
+        self.store_clause(clause, first);
         if declares {
             self.update_declared();
         }

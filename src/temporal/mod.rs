@@ -9,7 +9,7 @@ mod tests;
 
 pub(crate) use algebra::each_match;
 pub(crate) use calculus::{Look, changed_since};
-pub(crate) use retention::{expire, horizon_start};
+pub(crate) use retention::{DELIVERED, expire, horizon_start};
 
 use crate::solve::Natives;
 

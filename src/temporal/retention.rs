@@ -12,6 +12,9 @@ const HORIZON: Functor = Functor::new(known::HORIZON, 1);
 /// `'$skipped'(Event, Count)`: how many occurrences of an event that is still arriving have expired.
 const SKIPPED: Functor = Functor::new(known::SKIPPED, 2);
 
+/// `'$delivered'(Id:Retracts, Time)`: the ids that a replay has seen.
+pub(crate) const DELIVERED: Functor = Functor::new(known::DELIVERED, 2);
+
 /// `horizon(Span)`. The last one declared counts.
 pub(super) fn declare(m: &mut Machine, &[span, ..]: &Args) -> Faulty<bool> {
     let micros = super::algebra::positive_span(m, span)?;
@@ -42,6 +45,7 @@ pub(crate) fn expire(
 ) -> Faulty<()> {
     let Some(span) = horizon(m.workspace.kb()) else { return Ok(()) };
     let cut = earlier(m.clock, span);
+    expire_before(m, DELIVERED, cut);
     for occurrence in expire_before(m, OCCURS, cut) {
         let mark = m.heap.mark();
         let counted = if m.workspace.kb().counts_events() { count_skipped(m, &occurrence) } else { Ok(()) };

@@ -133,4 +133,5 @@ known! {
     MINUS = "-",
     SQL_SELECT = "sql_select",
     ON_EXCEPTION = "on_exception",
+    QUARANTINED = "quarantined",
 }

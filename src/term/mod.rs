@@ -1,6 +1,7 @@
 //! Terms and time values.
 
 mod cell;
+mod codec;
 mod datatype;
 mod heap;
 pub(crate) mod known;
@@ -12,6 +13,9 @@ mod time;
 mod tree;
 
 pub(crate) use cell::{Block, Cell, Functor, Number, tag};
+#[cfg(feature = "daemon")]
+pub(crate) use codec::Decoder;
+pub(crate) use codec::{Encoder, fingerprint};
 pub(crate) use heap::{Heap, Unpackable};
 pub(crate) use known::SymbolId;
 pub(crate) use packed::{Packed, Role, placeholder};

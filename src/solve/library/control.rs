@@ -125,7 +125,14 @@ fn call_attachment(m: &mut Machine, class: Cell, call: Cell) -> Faulty<Vec<Term>
     let args = m.heap.new_list(&args);
     let args = m.heap.pack(args)?.to_term().into_items();
     let method = method.name.symbol().to_string();
-    m.host.attachment(AttachmentCall { class, method, args, clock: m.clock, deadline: m.budget.deadline })
+    let (deadline, may_wait) = (m.budget.deadline, m.budget.haste.is_none());
+    let results =
+        m.host.attachment(AttachmentCall { class, method, args, clock: m.clock, deadline, may_wait });
+    results.inspect_err(|fault| {
+        if !may_wait && matches!(fault.cause, crate::solve::Cause::Interrupted) {
+            m.budget.has_given_up.store(true, std::sync::atomic::Ordering::Relaxed);
+        }
+    })
 }
 
 fn attachment_as_goal(m: &mut Machine, &[class, call, ..]: &Args) -> Faulty<bool> {

@@ -1,0 +1,303 @@
+//! What can be asked of a running daemon. No call here waits for more than the lock.
+
+use std::sync::Arc;
+
+use tokio::sync::{oneshot, watch};
+
+use super::Pool;
+use super::books::{Acknowledgement, Held};
+use super::outbox::{Courier, Letter};
+use super::schedule::State;
+use super::store::Entry;
+use super::writer::Batch;
+use crate::config::Config;
+use crate::diagnostic::Diagnostic;
+use crate::engine::{Answer, Arrival, Notice, is_too_late};
+use crate::ir::Document;
+use crate::react::RuleReport;
+use crate::solve::brief;
+use crate::syntax::events::Event;
+use crate::term::{Term, Timestamp};
+
+const MAX_INBOX_BYTES: usize = 256 << 20;
+const MAX_REQUESTS: usize = 1024;
+/// How many late events of one batch are named in the log.
+const LISTED: usize = 10;
+
+/// Why a request changed nothing.
+#[derive(Clone, Debug)]
+pub(crate) enum Refusal {
+    /// Too much is waiting. The same request may succeed soon.
+    Overloaded,
+    Unavailable(String),
+    Invalid(Diagnostic),
+    /// It would break a constraint.
+    Conflict(String),
+    Forbidden(String),
+}
+
+/// It closes without an answer only when the daemon stops.
+pub(crate) type Reply<T> = oneshot::Receiver<Result<T, Refusal>>;
+pub(super) type Answerer<T> = oneshot::Sender<Result<T, Refusal>>;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Accepted {
+    pub accepted: usize,
+    pub duplicates: usize,
+    /// Older than the horizon.
+    pub late: usize,
+}
+
+#[derive(Debug)]
+pub(crate) struct Answers {
+    pub answers: Vec<Answer>,
+    pub undefined: bool,
+}
+
+#[derive(Debug)]
+pub(crate) struct Reloaded {
+    pub rules: usize,
+}
+
+/// What the daemon has done since it started, and what waits now.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Counters {
+    pub events: u64,
+    pub duplicates: u64,
+    pub bad_events: u64,
+    pub late_events: u64,
+    pub firings: u64,
+    pub problems: u64,
+    pub conflicts: u64,
+    pub messages_delivered: u64,
+    pub failed_deliveries: u64,
+    pub reloads: u64,
+    pub failed_reloads: u64,
+    pub inbox: usize,
+    pub outbox: usize,
+    pub dead_letters: usize,
+    pub clauses: usize,
+}
+
+/// Work that follows the events accepted before it.
+pub(super) enum Request {
+    Query(Term, Answerer<Answers>),
+    Module(Term, Answerer<Option<Vec<Term>>>),
+    Replace(Term, Option<Document>, Answerer<()>),
+    Reload(Answerer<Reloaded>),
+}
+
+/// Gives `value` once all that came before is durable.
+pub(super) fn acknowledge<T: Send + 'static>(answerer: Answerer<T>, value: T) -> Acknowledgement {
+    Box::new(move |outcome| _ = answerer.send(outcome.map(|()| value)))
+}
+
+impl State {
+    fn readiness(&self) -> Result<(), String> {
+        match &self.outage {
+            _ if self.is_draining => Err("the daemon is stopping".into()),
+            Some(outage) => Err(outage.clone()),
+            None => Ok(()),
+        }
+    }
+
+    fn has_room(&self, events: usize) -> bool {
+        let (waiting, limits) = (self.inbox.len() + self.intake.events, &self.config.limits);
+        // A batch of any size is taken when nothing waits.
+        (waiting == 0
+            || waiting + events <= limits.inbox && self.inbox_bytes + self.intake.bytes < MAX_INBOX_BYTES)
+            && self.outbox.waiting() + self.outbox.dead.len() < limits.outbox
+            && self.intake.batches.len() < 16 * MAX_REQUESTS
+    }
+}
+
+impl Pool {
+    /// Takes all of `events` or none, and answers once they are durable.
+    pub(crate) fn accept(&self, events: &[Event]) -> Reply<Accepted> {
+        let (answerer, reply) = oneshot::channel();
+        if let Err((answerer, refusal)) = self.queue_events(events, answerer) {
+            _ = answerer.send(Err(refusal));
+        }
+        reply
+    }
+
+    fn queue_events(
+        &self,
+        events: &[Event],
+        answerer: Answerer<Accepted>,
+    ) -> Result<(), (Answerer<Accepted>, Refusal)> {
+        let at = self.now();
+        let arrivals = match events.iter().map(|event| Arrival::of(event, at)).collect::<Result<Vec<_>, _>>()
+        {
+            Ok(arrivals) => arrivals,
+            Err(fault) => {
+                return Err((
+                    answerer,
+                    Refusal::Invalid(Diagnostic::error(
+                        "invalid-event",
+                        &"event".into(),
+                        Default::default(),
+                        fault.to_string(),
+                    )),
+                ));
+            }
+        };
+        let state = &mut *self.state.lock();
+        match state.readiness() {
+            Err(why) => return Err((answerer, Refusal::Unavailable(why))),
+            Ok(()) if !state.has_room(events.len()) => return Err((answerer, Refusal::Overloaded)),
+            Ok(()) => {}
+        }
+        let (mut counts, mut taken, mut ids) =
+            (Accepted::default(), Vec::with_capacity(arrivals.len()), Vec::new());
+        for (event, arrival) in events.iter().zip(arrivals) {
+            let id = event.id.as_deref().map(|id| (Arc::from(id), event.retract));
+            if is_too_late(state.head.kb(), event.time, at) {
+                counts.late += 1;
+                let message = || format!("{} is older than the horizon, and was ignored", brief(&event.term));
+                let warning = (counts.late <= LISTED).then(|| {
+                    Diagnostic::warning("late-event", &"event".into(), Default::default(), message())
+                });
+                state.books.held.extend(warning.map(|warning| Held::Notice(Notice::Problem(warning))));
+            } else if id.as_ref().is_some_and(|id| !state.ids.insert(id.clone(), at)) {
+                counts.duplicates += 1;
+            } else {
+                state.intake.bytes += arrival.occurrence.bytes();
+                taken.push(arrival);
+                ids.extend(id);
+            }
+        }
+        counts.accepted = taken.len();
+        state.counters.duplicates += counts.duplicates as u64;
+        state.counters.late_events += counts.late as u64;
+        state.intake.events += taken.len();
+        state.intake.new_ids += ids.len();
+        state.intake.batches.push(Batch { arrivals: taken, ids, at, reply: acknowledge(answerer, counts) });
+        self.writer.notify_one();
+        Ok(())
+    }
+
+    /// As `accept`, for a source that can wait. Tells whether the events were taken before the daemon stopped.
+    pub(crate) fn feed(&self, events: &[Event]) -> bool {
+        loop {
+            match self.accept(events).blocking_recv() {
+                Ok(Ok(_)) => return true,
+                Ok(Err(Refusal::Invalid(fault))) => {
+                    self.reject(fault);
+                    return true;
+                }
+                _ if self.state.lock().is_draining => return false,
+                _ => std::thread::sleep(super::schedule::SLOW),
+            }
+        }
+    }
+
+    /// Counts and reports input that was no event.
+    pub(crate) fn reject(&self, fault: Diagnostic) {
+        self.state.lock().counters.bad_events += 1;
+        (self.observer)(Notice::Problem(fault));
+    }
+
+    fn request<T>(&self, writes: bool, request: impl FnOnce(Answerer<T>) -> Request) -> Reply<T> {
+        let ((answerer, reply), state) = (oneshot::channel(), &mut *self.state.lock());
+        match state.readiness() {
+            Err(why) if writes || state.is_stopped => _ = answerer.send(Err(Refusal::Unavailable(why))),
+            _ if state.requests.len() >= MAX_REQUESTS => _ = answerer.send(Err(Refusal::Overloaded)),
+            _ => state.requests.push_back((state.delivered + state.inbox.len() as u64, request(answerer))),
+        }
+        self.lookout.notify_one();
+        reply
+    }
+
+    /// Answers a goal that may neither update nor call an attachment.
+    pub(crate) fn query(&self, goal: Term) -> Reply<Answers> {
+        self.request(false, |answerer| Request::Query(goal, answerer))
+    }
+
+    /// The clauses under `id`, if there are any.
+    pub(crate) fn module(&self, id: Term) -> Reply<Option<Vec<Term>>> {
+        self.request(false, |answerer| Request::Module(id, answerer))
+    }
+
+    /// Makes `id` hold what `document` holds, or nothing, as a transaction.
+    pub(crate) fn replace_module(&self, id: Term, document: Option<Document>) -> Reply<()> {
+        self.request(true, |answerer| Request::Replace(id, document, answerer))
+    }
+
+    pub(crate) fn reload(&self) -> Reply<Reloaded> {
+        self.request(true, Request::Reload)
+    }
+
+    pub(crate) fn rules(&self) -> Vec<RuleReport> {
+        self.state.lock().reactor.reports()
+    }
+
+    /// The first `limit` durable firings after the entry `after`, or else the last `limit`.
+    pub(crate) fn firings(&self, after: Option<u64>, limit: usize) -> Vec<Entry> {
+        let journal = &self.state.lock().books.journal;
+        let first = after.map_or(journal.len().saturating_sub(limit), |after| {
+            journal.partition_point(|entry| entry.number <= after)
+        });
+        journal.range(first..).take(limit).cloned().collect()
+    }
+
+    /// The number of the journal's last entry.
+    pub(crate) fn journal_end(&self) -> watch::Receiver<u64> {
+        self.journal_end.subscribe()
+    }
+
+    pub(crate) fn counters(&self) -> Counters {
+        let state = self.state.lock();
+        let (inbox, outbox) = (state.inbox.len() + state.intake.events, state.outbox.waiting());
+        Counters {
+            inbox,
+            outbox,
+            dead_letters: state.outbox.dead.len(),
+            clauses: state.head.kb().len(),
+            ..state.counters
+        }
+    }
+
+    pub(crate) fn readiness(&self) -> Result<(), String> {
+        self.state.lock().readiness()
+    }
+
+    pub(crate) fn config(&self) -> Arc<Config> {
+        Arc::clone(&self.state.lock().config)
+    }
+
+    pub(crate) fn dead_letters(&self) -> Vec<Letter> {
+        self.state.lock().outbox.dead.values().cloned().collect()
+    }
+
+    /// Sends the dead letters with these ids again, or all, under the keys that they had. Gives how many.
+    pub(crate) fn replay_dead(self: &Arc<Self>, ids: Option<&[u64]>) -> Reply<usize> {
+        self.take_dead(ids, |state, letter| {
+            let letter = Letter { attempts: 0, not_before: Timestamp::EPOCH, is_dead: false, ..letter };
+            state.record(|out| out.attempts(&letter));
+            Courier::post(self, state, letter);
+            self.couriers.notify_all();
+        })
+    }
+
+    pub(crate) fn drop_dead(&self, ids: Option<&[u64]>) -> Reply<usize> {
+        self.take_dead(ids, |state, letter| state.record(|out| out.letters_gone([letter.id].into_iter())))
+    }
+
+    fn take_dead(&self, ids: Option<&[u64]>, mut dispose: impl FnMut(&mut State, Letter)) -> Reply<usize> {
+        let ((answerer, reply), state) = (oneshot::channel(), &mut *self.state.lock());
+        if let Err(why) = state.readiness() {
+            _ = answerer.send(Err(Refusal::Unavailable(why)));
+            return reply;
+        }
+        let letters: Vec<Letter> = match ids {
+            Some(ids) => ids.iter().filter_map(|id| state.outbox.dead.remove(id)).collect(),
+            None => std::mem::take(&mut state.outbox.dead).into_values().collect(),
+        };
+        let count = letters.len();
+        letters.into_iter().for_each(|letter| dispose(state, letter));
+        state.books.held.push(Held::Reply(acknowledge(answerer, count)));
+        self.writer.notify_one();
+        reply
+    }
+}
