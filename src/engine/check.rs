@@ -45,7 +45,7 @@ pub(crate) struct Checker {
 
 impl Checker {
     pub(crate) fn new(required: Option<Sublanguage>) -> Self {
-        let shared = Shared { options: Options::default(), folders: Default::default() };
+        let shared = Shared { options: Options::default(), folders: Default::default(), added_files: Default::default() };
         Self { shared, required, files: Vec::new(), scanned: Vec::new() }
     }
 

@@ -95,6 +95,13 @@ fn append(path: &Path, lines: &str) -> std::io::Result<()> {
     if is_regular { file.sync_data() } else { Ok(()) }
 }
 
+fn client() -> reqwest::Result<Client> {
+    #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but is far lighter to build")]
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    let builder = || Client::builder().user_agent(concat!("eca/", env!("CARGO_PKG_VERSION"))).redirect(reqwest::redirect::Policy::none()).no_proxy();
+    builder().build().or_else(|_| builder().tls_certs_only([]).build())
+}
+
 #[derive(Default)]
 pub(super) struct Sender(Option<Client>);
 
@@ -118,9 +125,8 @@ impl Sender {
         let client = match &self.0 {
             Some(client) => client,
             None => self.0.insert(
-                crate::attach::http_client(1)
-                    .map_err(|error| format!("cannot start the HTTP client: {error}"))?
-                    .0,
+                client()
+                    .map_err(|error| format!("cannot start the HTTP client: {error}"))?,
             ),
         };
         let (key, seconds) = (key(letter), now.micros().div_euclid(1_000_000));

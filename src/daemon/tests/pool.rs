@@ -1,43 +1,20 @@
 //! The pool. Attachments meet at barriers and channels, so no test depends on how fast anything is.
 
-use std::sync::atomic::AtomicUsize;
-use std::sync::{Barrier, mpsc};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Barrier, mpsc};
+use std::time::Duration;
 
-use super::*;
-use crate::{Document, Options, Outcome, Term, Timestamp};
+use parking_lot::Mutex;
 
-/// Far longer than any test needs: it only turns a hang into a failure.
-const FOREVER: Duration = Duration::from_secs(60);
-
-struct Running {
-    daemon: Daemon,
-    notices: mpsc::Receiver<String>,
-}
+use super::{FOREVER, Running, Site};
+use crate::daemon::schedule;
+use crate::{Options, Outcome, Term};
 
 fn start(rules: &str, threads: usize, configure: impl FnOnce(&mut Options)) -> Running {
-    let (sender, notices) = mpsc::channel();
-    let mut options =
-        Options { start: Timestamp::now(), firing_timeout: Some(FOREVER), ..Options::default() };
-    options.observe(move |notice| match notice {
-        Notice::Message(message) => _ = sender.send(message.to_string()),
-        Notice::Problem(problem) if problem.is_error() => _ = sender.send(problem.message),
-        _ => {}
-    });
-    configure(&mut options);
-    let mut engine = Engine::new(options);
-    engine.load(&Document::parse("kb.eca", rules).unwrap()).unwrap();
-    engine.activate().unwrap();
-    Running { daemon: Daemon::start(engine, threads).unwrap(), notices }
-}
-
-impl Running {
-    fn send(&self, event: &str) {
-        assert!(self.daemon.pool.send(Event::new(event.parse().unwrap())));
-    }
-
-    fn next(&self) -> String {
-        self.notices.recv_timeout(FOREVER).unwrap()
-    }
+    let mut site = Site::new(rules);
+    (site.threads, site.is_real_time) = (threads, true);
+    configure(&mut site.options);
+    site.start()
 }
 
 #[test]
