@@ -12,7 +12,6 @@ use super::books::Held;
 use super::queries::Query;
 use super::schedule::{PATIENCE, SLOW, State, Work};
 use crate::config::Missed;
-use crate::diagnostic::Diagnostic;
 use crate::engine::{Shared, diagnose};
 use crate::ir::Document;
 use crate::kb::{Clause, Delta, Origin, Scope};
@@ -283,8 +282,9 @@ fn replace_module(machine: &mut Machine, id: &Term, document: Option<&Document>)
     }
     loader.finish(machine).map_err(|(fault, at)| invalid(&fault, at))?;
     for change in machine.workspace.changes_since(before).filter(|change| change.added) {
-        if let Some(fault) = Reactor::refusal(machine.workspace.kb(), &change.clause) {
-            return Err(Refusal::Invalid(Diagnostic { file, position: change.clause.at(), ..fault }));
+        if let Some(mut fault) = Reactor::refusal(machine.workspace.kb(), &change.clause) {
+            (fault.file, fault.position) = (file, change.clause.at());
+            return Err(Refusal::Invalid(fault));
         }
     }
     match machine.violation().map_err(|fault| invalid(&fault, Default::default()))? {
@@ -324,10 +324,8 @@ fn described(lapse: &Lapse) -> Activity {
         rule.name(),
         first.as_date()
     );
-    let problem = Diagnostic {
-        severity: crate::diagnostic::Severity::Warning,
-        ..about_rule("missed-run", &rule.clause, message)
-    };
+    let mut problem = about_rule("missed-run", &rule.clause, message);
+    problem.severity = crate::diagnostic::Severity::Warning;
     let mut activity = Activity::of_problems(vec![problem]);
     let entry = Firing {
         rule: Arc::clone(rule.name()),

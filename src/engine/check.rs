@@ -45,7 +45,11 @@ pub(crate) struct Checker {
 
 impl Checker {
     pub(crate) fn new(required: Option<Sublanguage>) -> Self {
-        let shared = Shared { options: Options::default(), folders: Default::default(), added_files: Default::default() };
+        let shared = Shared {
+            options: Options::default(),
+            folders: Default::default(),
+            added_files: Default::default(),
+        };
         Self { shared, required, files: Vec::new(), scanned: Vec::new() }
     }
 

@@ -98,7 +98,12 @@ fn append(path: &Path, lines: &str) -> std::io::Result<()> {
 fn client() -> reqwest::Result<Client> {
     #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but is far lighter to build")]
     let _ = rustls::crypto::ring::default_provider().install_default();
-    let builder = || Client::builder().user_agent(concat!("eca/", env!("CARGO_PKG_VERSION"))).redirect(reqwest::redirect::Policy::none()).no_proxy();
+    let builder = || {
+        Client::builder()
+            .user_agent(concat!("eca/", env!("CARGO_PKG_VERSION")))
+            .redirect(reqwest::redirect::Policy::none())
+            .no_proxy()
+    };
     builder().build().or_else(|_| builder().tls_certs_only([]).build())
 }
 
@@ -124,10 +129,9 @@ impl Sender {
         };
         let client = match &self.0 {
             Some(client) => client,
-            None => self.0.insert(
-                client()
-                    .map_err(|error| format!("cannot start the HTTP client: {error}"))?,
-            ),
+            None => {
+                self.0.insert(client().map_err(|error| format!("cannot start the HTTP client: {error}"))?)
+            }
         };
         let (key, seconds) = (key(letter), now.micros().div_euclid(1_000_000));
         let body = body(letter, &key, route.raw);

@@ -65,7 +65,10 @@ proptest! {
 #[test]
 fn a_deadline_that_passes_in_the_downtime_fires_once() {
     let daemon = Site::new("eca(timeout(order(O), pay(O), 1800), _, sendMessage(log, unpaid(O))).").start();
-    let daemon = { daemon.send("order(a)").send("order(b)").send("pay(b)"); daemon.restart_at(2000) };
+    let daemon = {
+        daemon.send("order(a)").send("order(b)").send("pay(b)");
+        daemon.restart_at(2000)
+    };
     assert_eq!(daemon.sent(), NOTHING);
     let daemon = daemon.restart_at(9000);
     assert_eq!(daemon.sent(), ["log <- unpaid(a)"]);
@@ -81,8 +84,16 @@ fn missed_times_are_skipped_run_once_or_all_run_and_recorded() {
     assert_eq!(daemon.sent().len(), 3);
     let daemon = daemon.restart_at(1350);
     assert_eq!(daemon.sent(), ["keen <- 1100", "keen <- 1200", "usual <- 1300", "keen <- 1300"]);
-    assert_eq!(daemon.daemon.pool.rules().iter().map(|rule| rule.counts.missed).collect::<Vec<_>>(), [3, 2, 0]);
-    let missed = daemon.daemon.pool.firings(None, 100).into_iter().filter(|it| it.firing.outcome == crate::FiringOutcome::Missed);
+    assert_eq!(
+        daemon.daemon.pool.rules().iter().map(|rule| rule.counts.missed).collect::<Vec<_>>(),
+        [3, 2, 0]
+    );
+    let missed = daemon
+        .daemon
+        .pool
+        .firings(None, 100)
+        .into_iter()
+        .filter(|it| it.firing.outcome == crate::FiringOutcome::Missed);
     assert_eq!(missed.count(), 2);
     // A step forward is the same as a stop.
     assert_eq!(daemon.jump_to(1550).sent(), ["keen <- 1400", "usual <- 1500", "keen <- 1500"]);
@@ -99,28 +110,48 @@ fn a_clock_that_is_stepped_back_repeats_nothing() {
 
 #[test]
 fn a_reload_keeps_what_is_pending_and_a_failed_one_changes_nothing() {
-    let rules = |word: &str| format!(
-        "limit({word}). :- add(start, begun({word})).
+    let rules = |word: &str| {
+        format!(
+            "limit({word}). :- add(start, begun({word})).
          eca(timeout(order(O), pay(O), 30), _, sendMessage(log, {word}(O))).
          eca(occurs(order(O), _), _, sendMessage(log, seen({word}, O)))."
-    );
+        )
+    };
     let daemon = Site::new(&rules("old")).start();
     assert_eq!(daemon.send("order(a)").sent(), ["log <- seen(old,a)"]);
-    for broken in [rules("new") + " oops(", rules("new") + " eca(every(never), _, _, true).", rules("new") + " :- throw(no)."] {
-        assert!(matches!(daemon.reload(&broken), Err(Refusal::Invalid(fault)) if fault.position.line == 3), "{broken}");
+    for broken in [
+        rules("new") + " oops(",
+        rules("new") + " eca(every(never), _, _, true).",
+        rules("new") + " :- throw(no).",
+    ] {
+        assert!(
+            matches!(daemon.reload(&broken), Err(Refusal::Invalid(fault)) if fault.position.line == 3),
+            "{broken}"
+        );
         assert_eq!(daemon.ask("limit(X) ; begun(X)"), "X = old");
     }
-    assert_eq!(daemon.reload(&(rules("new") + " eca(occurs(order(O), _), _, sendMessage(audit, O)).")).unwrap(), 3);
+    assert_eq!(
+        daemon.reload(&(rules("new") + " eca(occurs(order(O), _), _, sendMessage(audit, O)).")).unwrap(),
+        3
+    );
     assert_eq!(daemon.sent(), ["audit <- a"]);
     assert_eq!(daemon.jump_to(1030).sent(), ["log <- new(a)"]);
-    assert_eq!(daemon.restart_at(1040).ask("findall(_X, limit(_X), L), findall(_Y, begun(_Y), B)"), "L = [new], B = [old,new]");
+    assert_eq!(
+        daemon.restart_at(1040).ask("findall(_X, limit(_X), L), findall(_Y, begun(_Y), B)"),
+        "L = [new], B = [old,new]"
+    );
 }
 
 #[test]
 fn a_clause_of_a_file_that_an_update_removed_stays_removed_until_it_is_edited() {
-    let rules = |price| format!("price(tea, {price}). price(jam, 5). eca(occurs(drop(X), _), _, retract(price(X, _))).");
+    let rules = |price| {
+        format!("price(tea, {price}). price(jam, 5). eca(occurs(drop(X), _), _, retract(price(X, _))).")
+    };
     let daemon = Site::new(&rules(2)).start();
-    let daemon = { daemon.send("drop(tea)").send("drop(jam)"); daemon.restart_at(1000) };
+    let daemon = {
+        daemon.send("drop(tea)").send("drop(jam)");
+        daemon.restart_at(1000)
+    };
     assert_eq!(daemon.ask("price(X, P)"), "");
     daemon.reload(&rules(3)).unwrap();
     assert_eq!(daemon.ask("price(X, P)"), "X = tea, P = 3");
@@ -128,13 +159,27 @@ fn a_clause_of_a_file_that_an_update_removed_stays_removed_until_it_is_edited() 
 
 #[test]
 fn a_thousand_reloads_leave_nothing_behind() {
-    let rules = |number: usize| format!("version({number}). eca(sequence(a, b{number}), _, true). eca(every(7), _, _, true). eca(version(_), true).");
+    let rules = |number: usize| {
+        format!(
+            "version({number}). eca(sequence(a, b{number}), _, true). eca(every(7), _, _, true). eca(version(_), true)."
+        )
+    };
     let daemon = Site::new(&rules(0)).start();
     let held = || {
         let state = daemon.rest().daemon.pool.state.lock();
-        (state.head.kb().len(), state.reactor.rules(), state.books.ledger.files.done.len(), std::sync::Arc::strong_count(&state.shared) < 8)
+        (
+            state.head.kb().len(),
+            state.reactor.rules(),
+            state.books.ledger.files.done.len(),
+            std::sync::Arc::strong_count(&state.shared) < 8,
+        )
     };
-    let (before, first) = (held(), std::sync::Arc::downgrade(&daemon.daemon.pool.state.lock().head.kb().all().find(|it| it.is_fixed()).unwrap().clone()));
+    let (before, first) = (
+        held(),
+        std::sync::Arc::downgrade(
+            &daemon.daemon.pool.state.lock().head.kb().all().find(|it| it.is_fixed()).unwrap().clone(),
+        ),
+    );
     (1..=1000).for_each(|number| _ = daemon.reload(&rules(number)).unwrap());
     assert_eq!(held(), before);
     assert!(first.upgrade().is_none());
@@ -142,7 +187,10 @@ fn a_thousand_reloads_leave_nothing_behind() {
 
 #[test]
 fn nothing_is_acknowledged_or_sent_while_the_store_cannot_be_written() {
-    let daemon = Site::new("eca(occurs(e(X), _), _, sendMessage(log, X)). eca(every(10), _, _, sendMessage(log, tick)).").start();
+    let daemon = Site::new(
+        "eca(occurs(e(X), _), _, sendMessage(log, X)). eca(every(10), _, _, sendMessage(log, tick)).",
+    )
+    .start();
     assert_eq!(daemon.sent(), ["log <- tick"]);
     let event = [Event::new("e(1)".parse().unwrap()).with_id("k")];
     daemon.site.disk.is_full.store(true, Ordering::Relaxed);
@@ -161,10 +209,16 @@ fn a_runaway_chain_is_quarantined_for_good() {
     let mut site = Site::new("echo: eca(occurs(n(N), _), M is N + 1, emit(n(M))).");
     site.options.chain_budget = 50;
     let daemon = site.start();
-    assert_eq!(daemon.send("n(0)").sent(), ["stopped a chain of 50 firings that keep waking each other: echo"]);
+    assert_eq!(
+        daemon.send("n(0)").sent(),
+        ["stopped a chain of 50 firings that keep waking each other: echo"]
+    );
     let daemon = daemon.restart_at(1000);
     daemon.reload("echo: eca(occurs(n(N), _), M is N + 1, emit(n(M))). edited.").unwrap();
-    assert_eq!((daemon.sent(), daemon.ask("quarantined(E, _) ; occurs(n(51), _)")), (vec![], "E = n(50)".into()));
+    assert_eq!(
+        (daemon.sent(), daemon.ask("quarantined(E, _) ; occurs(n(51), _)")),
+        (vec![], "E = n(50)".into())
+    );
 }
 
 #[test]
@@ -172,7 +226,8 @@ fn the_store_shrinks_once_its_events_have_passed_the_horizon() {
     let site = Site::new(":- horizon(10). eca(sequence(in(K), out(K)), _, true).");
     site.write("eca.toml", "[limits]\njournal = 10");
     let (daemon, padding) = (site.start(), "x".repeat(500));
-    let events = (0..3000).map(|key| Event::new(format!("{}(k{}{padding})", ["in", "out"][key % 2], key / 2).parse().unwrap()));
+    let events = (0..3000)
+        .map(|key| Event::new(format!("{}(k{}{padding})", ["in", "out"][key % 2], key / 2).parse().unwrap()));
     daemon.offer(&events.collect::<Vec<_>>()).unwrap();
     let bytes = || site.disk.blobs.lock().values().map(Vec::len).sum::<usize>();
     assert!(daemon.rest().ask("aggregate_all(count, occurs(_, _), N)") == "N = 3000" && bytes() > 1 << 20);
@@ -184,18 +239,41 @@ fn the_store_shrinks_once_its_events_have_passed_the_horizon() {
     }
     let daemon = daemon.restart_at(1100);
     assert_eq!((daemon.daemon.pool.counters().clauses, daemon.daemon.pool.firings(None, 100).len()), (2, 10));
-    assert_eq!(daemon.offer(&[Event::new("late".parse().unwrap()).at(Timestamp::from_seconds(5).unwrap())]).unwrap().late, 1);
+    assert_eq!(
+        daemon
+            .offer(&[Event::new("late".parse().unwrap()).at(Timestamp::from_seconds(5).unwrap())])
+            .unwrap()
+            .late,
+        1
+    );
 }
 
 #[test]
 fn a_module_is_replaced_whole_or_not_at_all_and_a_query_changes_nothing() {
     let daemon = Site::new("integrity(not(price(0))).").start();
-    let put = |text: &str| daemon.daemon.pool.replace_module("m".parse().unwrap(), Some(Document::parse("m", text).unwrap())).blocking_recv().unwrap();
+    let put = |text: &str| {
+        daemon
+            .daemon
+            .pool
+            .replace_module("m".parse().unwrap(), Some(Document::parse("m", text).unwrap()))
+            .blocking_recv()
+            .unwrap()
+    };
     put("price(1).").unwrap();
-    assert!(matches!(put("price(2). price(0)."), Err(Refusal::Conflict(why)) if why.contains("integrity(not(price(0)))")));
+    assert!(
+        matches!(put("price(2). price(0)."), Err(Refusal::Conflict(why)) if why.contains("integrity(not(price(0)))"))
+    );
     assert!(matches!(put("price(2). eca(every(never), _, _, true)."), Err(Refusal::Invalid(_))));
-    for goal in ["assertz(price(3))", "emit(e)", "sendMessage(a, b)", "X = Math.abs(1)", "add('kb.eca'), fail"] {
-        assert!(matches!(daemon.daemon.pool.query(goal.parse().unwrap()).blocking_recv().unwrap(), Err(Refusal::Forbidden(_))), "{goal}");
+    for goal in
+        ["assertz(price(3))", "emit(e)", "sendMessage(a, b)", "X = Math.abs(1)", "add('kb.eca'), fail"]
+    {
+        assert!(
+            matches!(
+                daemon.daemon.pool.query(goal.parse().unwrap()).blocking_recv().unwrap(),
+                Err(Refusal::Forbidden(_))
+            ),
+            "{goal}"
+        );
     }
     assert_eq!(daemon.restart_at(1000).ask("price(P)"), "P = 1");
 }

@@ -63,8 +63,18 @@ struct Running {
 
 impl Site {
     fn new(rules: &str) -> Self {
-        let (folder, options) = (Arc::new(tempfile::tempdir().unwrap()), Options { firing_timeout: Some(FOREVER), ..Options::default() });
-        let site = Self { folder, disk: Disk::default(), seconds: Arc::new(AtomicI64::new(1000)), is_real_time: false, threads: 2, options };
+        let (folder, options) = (
+            Arc::new(tempfile::tempdir().unwrap()),
+            Options { firing_timeout: Some(FOREVER), ..Options::default() },
+        );
+        let site = Self {
+            folder,
+            disk: Disk::default(),
+            seconds: Arc::new(AtomicI64::new(1000)),
+            is_real_time: false,
+            threads: 2,
+            options,
+        };
         site.write("kb.eca", rules);
         site.write("eca.toml", "");
         site
