@@ -96,6 +96,18 @@ impl Diagnostic {
         Self { severity: Severity::Warning, ..Self::error(code, file, at, message) }
     }
 
+    /// The code, the place and the help, as a JSON object.
+    pub(crate) fn fields(&self) -> serde_json::Value {
+        let mut fields = serde_json::json!({ "code": self.code, "file": &*self.file });
+        if self.position.is_known() {
+            (fields["line"], fields["column"]) = (self.position.line.into(), self.position.column.into());
+        }
+        if let Some(help) = &self.help {
+            fields["help"] = help.as_str().into();
+        }
+        fields
+    }
+
     pub(crate) fn with_help(mut self, help: impl Into<String>) -> Self {
         self.help = Some(help.into());
         self

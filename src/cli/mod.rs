@@ -2,6 +2,7 @@
 
 mod check;
 mod convert;
+mod logging;
 mod prompt;
 mod query;
 mod replay;
@@ -15,6 +16,8 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
+
+use logging::log;
 
 /// Validate, convert and run RuleML and ECA-RuleML rule bases.
 #[derive(Parser)]
@@ -73,7 +76,7 @@ pub fn run() -> ExitCode {
         Ok(Outcome::Yes) => ExitCode::SUCCESS,
         Ok(Outcome::No) => ExitCode::from(1),
         Err(Failure(text)) => {
-            log(text);
+            logging::failure(&text);
             ExitCode::from(2)
         }
     }
@@ -93,9 +96,4 @@ fn print(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<(), Fai
 /// Spares a process that is about to end the freeing of a rule base, clause by clause.
 fn leave_to_the_system(engine: crate::Engine) {
     std::mem::forget(engine);
-}
-
-/// Writes a line to standard error. If that fails, there is nowhere left to say so.
-fn log(line: impl Display) {
-    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
 }

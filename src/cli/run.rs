@@ -1,12 +1,14 @@
 //! `eca run`
 
-use std::net::TcpListener;
+use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::logging::LogFormat;
 use super::session::{Events, Output, Rules, open_events, positive_span, span};
 use super::{Failure, Outcome};
+use crate::config::{Config, Keys, TOKEN_VARIABLE};
 use crate::daemon::store::{self, Access};
 use crate::daemon::{Counters, Daemon, Plan, Pool, Setup, http};
 use crate::{Options, Timestamp};
@@ -20,10 +22,10 @@ const BATCH: usize = 4096;
     after_help = "Example: eca run samples/flight/flight.eca --events samples/flight/requests.jsonl --for 3s"
 )]
 pub(super) struct Arguments {
-    /// A file of events, one JSON object a line, taken as they come; `-` is standard input
+    /// A file of events, as JSON lines or CSV, taken as they come; `-` is standard input
     #[arg(long, value_name = "FILE")]
     events: Vec<PathBuf>,
-    /// Where to serve /healthz; port 0 picks a free one
+    /// Where to serve the HTTP API; port 0 picks a free one. Beyond loopback it needs a token
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:7420")]
     listen: String,
     /// The folder that keeps the state
@@ -50,6 +52,9 @@ pub(super) struct Arguments {
     /// Log problems, but not each firing
     #[arg(long, short)]
     quiet: bool,
+    /// How to write the log on standard error
+    #[arg(long, value_name = "FORMAT", value_enum, default_value = "text")]
+    log_format: LogFormat,
     #[command(flatten)]
     rules: Rules,
 }
@@ -74,11 +79,23 @@ fn feed(pool: &Arc<Pool>, events: Events) -> std::io::Result<()> {
     thread().spawn(hand_over).map(drop)
 }
 
-fn setup(arguments: &Arguments, output: &Arc<Output>) -> Result<Setup, Failure> {
+/// The configuration with its tokens. A daemon that other machines can reach must have one, also after a reload.
+fn guarded_config(rules: &Rules, exposed: Option<SocketAddr>) -> Result<Config, Failure> {
+    let mut config = rules.config()?;
+    config.keys = Keys::read(&config).map_err(Failure::new)?;
+    match exposed {
+        Some(address) if config.keys.is_empty() => Err(Failure::new(format_args!(
+            "{address} is no loopback address, so it needs a token: set {TOKEN_VARIABLE}, or add [tokens.NAME] to eca.toml"
+        ))),
+        _ => Ok(config),
+    }
+}
+
+fn setup(arguments: &Arguments, exposed: Option<SocketAddr>, output: &Arc<Output>) -> Result<Setup, Failure> {
     let (rules, tick, [shown, logged]) =
         (arguments.rules.clone(), arguments.tick, [output, output].map(Arc::clone));
     let plan = move || {
-        let config = rules.config()?;
+        let config = guarded_config(&rules, exposed)?;
         let options = Options { tick, ..rules.limits(&config, Timestamp::now())? };
         Ok(Plan { files: rules.files.clone(), config, options })
     };
@@ -98,6 +115,7 @@ fn setup(arguments: &Arguments, output: &Arc<Output>) -> Result<Setup, Failure> 
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
+    arguments.log_format.choose();
     arguments.rules.share_input_with(&arguments.events)?;
     let sources: Vec<Events> =
         arguments.events.iter().map(|path| open_events(path)).collect::<Result<_, _>>()?;
@@ -107,10 +125,15 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
             arguments.listen
         ))
     };
-    let listener = TcpListener::bind(&arguments.listen).map_err(cannot_listen)?;
+    let addresses: Vec<_> = arguments.listen.to_socket_addrs().map_err(cannot_listen)?.collect();
+    let exposed = addresses.iter().copied().find(|address| !address.ip().to_canonical().is_loopback());
+    if exposed.is_some() {
+        guarded_config(&arguments.rules, exposed)?;
+    }
+    let listener = TcpListener::bind(&*addresses).map_err(cannot_listen)?;
     let address = listener.local_addr().map_err(cannot_listen)?;
     Output::with(true, |output| {
-        let mut daemon = Daemon::open(setup(arguments, output)?).map_err(Failure)?;
+        let mut daemon = Daemon::open(setup(arguments, exposed, output)?).map_err(Failure)?;
         let start = || {
             let place = if arguments.ephemeral {
                 "memory, and is lost when the daemon stops"

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use parking_lot::Mutex;
 
-use super::{Failure, Outcome, log};
+use super::{Failure, Outcome, log, logging};
 use crate::attach::{Attachments, Permissions};
 use crate::config::Config;
 use crate::diagnostic::add_excerpts;
@@ -224,11 +224,17 @@ impl Output {
                 results.stream.write_all(text.as_bytes())
             }),
             Notice::Message(message) => self.line(message),
-            Notice::Firing(firing) if self.is_daemon => {
-                self.log(format_args!("{} {firing}", firing.time().as_date()))
+            Notice::Firing(firing) => {
+                self.write(|results| results.stream.flush());
+                logging::firing(
+                    if self.is_daemon { firing.time().as_date() } else { firing.time() },
+                    &firing,
+                );
             }
-            Notice::Firing(firing) => self.log(format_args!("{} {firing}", firing.time())),
-            Notice::Problem(problem) => self.log(problem),
+            Notice::Problem(problem) => {
+                self.write(|results| results.stream.flush());
+                logging::problem(&problem);
+            }
         }
     }
 

@@ -4,6 +4,7 @@ mod attachments;
 mod daemon;
 mod secret;
 mod template;
+mod tokens;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -15,6 +16,7 @@ pub(crate) use attachments::{Binding, Body, Bounds, Database, Http, Location, Ou
 pub(crate) use daemon::{Capacity, Missed, Route, Timers};
 pub(crate) use secret::Secret;
 pub(crate) use template::{Piece, Template};
+pub(crate) use tokens::{Keys, Scope, TOKEN_VARIABLE};
 
 use crate::diagnostic::Diagnostic;
 use crate::syntax::Source;
@@ -38,6 +40,10 @@ pub(crate) struct Config {
     pub routes: BTreeMap<String, Route>,
     pub timers: Timers,
     pub limits: Capacity,
+    pub tokens: BTreeMap<String, tokens::Token>,
+    /// Only the daemon reads them, so that other commands need none of their secrets.
+    #[serde(skip)]
+    pub keys: Keys,
 }
 
 impl Config {

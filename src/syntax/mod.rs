@@ -204,7 +204,7 @@ impl Document {
         }
     }
 
-    fn from_source(source: &Source) -> Result<(Self, Vec<Diagnostic>), ReadError> {
+    pub(crate) fn from_source(source: &Source) -> Result<(Self, Vec<Diagnostic>), ReadError> {
         let mut statements = Vec::new();
         let read = read_statements(source, &mut |_, statement| statements.push(statement));
         if !read.is_valid() {

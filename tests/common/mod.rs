@@ -4,6 +4,8 @@
 #![allow(dead_code, clippy::unwrap_used)]
 
 #[cfg(unix)]
+pub mod daemon;
+#[cfg(unix)]
 pub mod postgres;
 
 use std::fs;

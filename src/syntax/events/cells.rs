@@ -10,11 +10,18 @@ pub(super) fn value(text: &str, delimiter: u8) -> Result<Term, String> {
     {
         return Ok(Term::atom(name));
     }
+    let bracketed = text.strip_prefix('(').and_then(|rest| rest.strip_suffix(')'));
+    if let Some(Ok(Some(number))) = bracketed.or(text.strip_suffix('-')).map(|it| plain_number(it, delimiter))
+    {
+        return Err(format!(
+            "it may be a negative number; write -{number}, or put the text in single quotes"
+        ));
+    }
     let number = plain_number(text, delimiter)?.and_then(|number| match number.contains(['.', 'e', 'E']) {
         true => number.parse().ok().filter(|it: &f64| it.is_finite()).map(Term::float),
         false => number.parse().ok().map(Term::int),
     });
-    Ok(number.unwrap_or_else(|| Term::atom(text)))
+    Ok(number.unwrap_or_else(|| Term::atom(&text.replace('\u{a0}', " "))))
 }
 
 pub(super) fn truth(text: &str) -> Option<bool> {
@@ -51,6 +58,11 @@ fn read_with(text: &str, point: char, group: char) -> Option<String> {
 
 /// The plain spelling of the number in `text`, if there is one. It is an error if that depends on the locale.
 pub(super) fn plain_number(text: &str, delimiter: u8) -> Result<Option<String>, String> {
+    // Full-width forms lie at one distance from ASCII.
+    let narrow = |c: char| {
+        char::from_u32(u32::from(c).wrapping_sub(0xfee0)).filter(char::is_ascii_graphic).unwrap_or(c)
+    };
+    let text: &str = &text.chars().map(narrow).collect::<String>();
     let (sign, unsigned) = text.strip_prefix(['-', '\u{2212}']).map_or(("", text), |rest| ("-", rest));
     // `12e345` may be a key, so an exponent needs its sign or a fraction.
     let (digits, exponent) = match unsigned.find(['e', 'E']).map(|at| unsigned.split_at(at)) {

@@ -149,7 +149,7 @@ impl Table {
         let (mut event, mut time, mut id, mut retract) = (None, None, None, false);
         // Empty cells at the end are no arguments, so one table can hold types of several arities.
         let (mut arguments, mut given) = (Vec::new(), 0);
-        for (Cell { offset, text }, column) in cells.iter().zip(&self.columns) {
+        for ((Cell { offset, text }, column), name) in cells.iter().zip(&self.columns).zip(&self.names) {
             let bad = |what: &str, why: String| {
                 self.fault(row, *offset, format!("bad {what} {}: {why}", shown(text)))
             };
@@ -163,6 +163,11 @@ impl Table {
                     event = Some(self.term(text).map_err(|why| bad("event", why).with_help(TERM_EXAMPLE))?)
                 }
                 Column::Type => event = Some(Event::new(Term::atom(text))),
+                Column::Time if name.starts_with("date") && text.parse::<f64>().is_ok() => {
+                    let why =
+                        "it may count days, as a spreadsheet does; write the date, or name the column time";
+                    return Err(bad("date", why.into()));
+                }
                 Column::Time => {
                     time = Some(dates::instant(text, self.delimiter).map_err(|why| bad("time", why))?)
                 }

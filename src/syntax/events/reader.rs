@@ -57,7 +57,13 @@ impl<R: BufRead> Iterator for EventReader<R> {
         while parser.ready.is_empty() {
             parser.line = parser.line.saturating_add(1);
             match self.lines.as_mut()?.next() {
-                Ok(Some(Line::Text(text))) => parser.take(text),
+                // Some old programs end their lines with a carriage return alone.
+                Ok(Some(Line::Text(text))) => {
+                    for (at, part) in text.split('\r').enumerate() {
+                        parser.line = parser.line.saturating_add((at > 0).into());
+                        parser.take(part);
+                    }
+                }
                 Ok(Some(Line::Undecodable(before, encoding))) => {
                     let column = before.chars().count() as u32 + 1;
                     let fault =
@@ -120,13 +126,6 @@ impl Parser {
                 array.extend(["\n", text]);
                 if text.starts_with(']') {
                     self.finish();
-                }
-            }
-            // Old spreadsheets end their lines with a carriage return alone.
-            _ if text.contains('\r') && !start.starts_with(['{', '[']) => {
-                for (at, part) in text.split('\r').enumerate() {
-                    self.line = self.line.saturating_add((at > 0).into());
-                    self.take(part);
                 }
             }
             Format::Csv(table) => self.ready.extend(table.take(self.line, text)),

@@ -1,0 +1,111 @@
+//! Taking events in.
+
+use std::sync::Arc;
+
+use axum::extract::State;
+use axum::http::{HeaderMap, StatusCode, Uri};
+use axum::response::IntoResponse;
+use serde_json::json;
+
+use super::error::{Rejection, outcome};
+use super::request::{BODY, Body, decoded, header, last_segment, parameters};
+use super::{Answer, Api, Shared};
+use crate::daemon::api::Accepted;
+use crate::diagnostic::Diagnostic;
+use crate::syntax::events::{Event, cloud, read_all};
+use crate::syntax::json::raw::Locator;
+use crate::syntax::json::value::object;
+use crate::term::Term;
+
+pub(super) async fn take(State(api): Shared, uri: Uri, headers: HeaderMap, body: Body) -> Answer {
+    let [name] = parameters(&uri, ["type"])?;
+    accept(&api, name, headers, body).await
+}
+
+/// Parameters are passed over, since a webhook's sender may add its own.
+pub(super) async fn take_named(State(api): Shared, uri: Uri, headers: HeaderMap, body: Body) -> Answer {
+    accept(&api, Some(last_segment(&uri)?), headers, body).await
+}
+
+async fn accept(api: &Api, name: Option<String>, headers: HeaderMap, body: Body) -> Answer {
+    let pool = Arc::clone(&api.pool);
+    let queue = move |body: &Body| {
+        let mut events = match name.as_deref() {
+            Some("") => return Err(Rejection::bad("the event's name is empty")),
+            Some(name) => vec![cloud::named(name, payload(&headers, &body.bytes)?)],
+            None if headers.keys().any(|name| name.as_str().starts_with("ce-"))
+                && !is_structured(&headers) =>
+            {
+                vec![binary_cloud_event(&headers, &body.bytes)?]
+            }
+            None if body.is_blank() => {
+                return Err(Rejection::bad(
+                    r#"the body is empty; send an event, as {"event": "order(ann,3)"}"#,
+                ));
+            }
+            None => read_all(&BODY.into(), &body.bytes)?,
+        };
+        identify(&mut events, &headers)?;
+        Ok(pool.accept(&events))
+    };
+    let (reply, _body) = body.parsed(queue).await?;
+    let Accepted { accepted, duplicates, late } = outcome(reply).await?;
+    let mut receipt = json!({ "accepted": accepted, "duplicates": duplicates });
+    if late > 0 {
+        receipt["late"] = late.into();
+    }
+    Ok((StatusCode::ACCEPTED, super::json(receipt)).into_response())
+}
+
+fn has_type(headers: &HeaderMap, prefix: &str) -> bool {
+    matches!(header(headers, "content-type"), Ok(Some(it)) if it.to_ascii_lowercase().starts_with(prefix))
+}
+
+/// A structured CloudEvent may repeat its attributes in headers.
+fn is_structured(headers: &HeaderMap) -> bool {
+    has_type(headers, "application/cloudevents")
+}
+
+fn identify(events: &mut [Event], headers: &HeaderMap) -> Result<(), Rejection> {
+    let Some(key) = header(headers, "idempotency-key")? else { return Ok(()) };
+    if key.is_empty() {
+        return Err(Rejection::bad("the header Idempotency-Key is empty"));
+    }
+    for (at, event) in events.iter_mut().enumerate() {
+        event.id.get_or_insert_with(|| if at == 0 { key.into() } else { json!([key, at]).to_string() });
+    }
+    Ok(())
+}
+
+fn payload(headers: &HeaderMap, bytes: &[u8]) -> Result<Term, Rejection> {
+    let mut media_type = header(headers, "content-type")?;
+    // `curl -d` calls every body a form.
+    if has_type(headers, "application/x-www-form-urlencoded") {
+        let starts_like_json =
+            bytes.trim_ascii_start().first().is_some_and(|first| b"{[\"\xef".contains(first));
+        if !starts_like_json && bytes.contains(&b'=') {
+            let fields: Vec<_> = form_urlencoded::parse(bytes).collect();
+            return Ok(object(fields.iter().map(|(name, value)| (&**name, Term::string(value)))));
+        }
+        media_type = None;
+    }
+    cloud::payload(media_type, bytes).map_err(|fault| {
+        let at = Locator::new(&String::from_utf8_lossy(bytes)).position(fault.offset);
+        Diagnostic::error("invalid-event", &BODY.into(), at, fault.message).into()
+    })
+}
+
+fn binary_cloud_event(headers: &HeaderMap, bytes: &[u8]) -> Result<Event, Rejection> {
+    let attribute = |name: &str| header(headers, &format!("ce-{name}"))?.map(decoded).transpose();
+    let bad = |name: &str, message| Rejection::bad(format!("in the header ce-{name}: {message}"));
+    for name in ["specversion", "type", "source", "id"] {
+        attribute(name)?;
+    }
+    let mut event = cloud::event(|name| attribute(name).ok()?, payload(headers, bytes)?)
+        .map_err(|(name, message)| bad(name, message))?;
+    event.time = attribute("time")?
+        .map(|time| time.parse())
+        .transpose()
+        .map_err(|why| bad("time", format!("{why}")))?;
+    Ok(event)
+}
