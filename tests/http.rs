@@ -5,6 +5,7 @@
 
 mod common;
 
+use std::collections::BTreeSet;
 use std::io::{BufRead, BufReader, Read, Write};
 
 use common::Folder;
@@ -248,4 +249,96 @@ fn clients_over_a_limit_are_told_to_come_back() {
     });
     drop(held);
     eventually(|| daemon.ask("GET /healthz", &[], "").status == 200);
+}
+
+#[test]
+fn it_does_not_start_open_to_other_machines_or_with_an_unreadable_token() {
+    let config = "[tokens.a]\nsecret = { file = 'absent' }\nscopes = ['read']";
+    let folder = Folder::with(&[("kb.eca", "p."), ("lost.toml", config)]);
+    for (flags, cause) in [
+        (&["--listen", "0.0.0.0:0"][..], "needs a token"),
+        (&["--listen", "127.0.0.1:0", "--config", "lost.toml"], "absent"),
+    ] {
+        let mut command =
+            folder.command(&["run", "kb.eca", "--ephemeral", "--for", "0", "--log-format", "json"]);
+        let run = command.args(flags).env_remove("ECA_TOKEN").output().unwrap();
+        let failure = record(str::from_utf8(&run.stderr).unwrap());
+        assert_eq!((run.status.code(), &failure["level"]), (Some(2), &json!("error")));
+        assert!(failure["message"].as_str().unwrap().contains(cause), "{failure}");
+    }
+}
+
+#[test]
+fn a_full_outbox_refuses_events_until_it_has_room() {
+    let config = "[routes.log]\nfile = 'blocked/sent.jsonl'\nattempts = 1\n[limits]\noutbox = 1";
+    let daemon = start(&[("kb.eca", ECHO), ("eca.toml", config), ("blocked", "")], &[]);
+    daemon.send(r#"{"event": "say(a)"}"#);
+    eventually(|| daemon.ask("GET /v1/dead-letters", &[], "").json(200)["total"] == 1);
+    let refused = daemon.ask("POST /v1/events", &[], r#"{"event": "b", "id": 1}"#);
+    assert!(refused.status == 429 && refused.head.contains("retry-after: 1"), "{refused:?}");
+    daemon.ask("DELETE /v1/dead-letters", &[], "").json(200);
+    assert_eq!(daemon.send(r#"{"event": "b", "id": 1}"#)["accepted"], 1);
+}
+
+#[test]
+fn an_event_that_looks_like_a_goal_is_only_data() {
+    let daemon = serve("double(X) = Y :- Y is 2 * X.\neca(occurs(E, _), Y = E, sendMessage(log, Y)).");
+    for event in ["add(m,q)", "double(21)", "java.lang.Math.abs(-1)"] {
+        daemon.send(&json!({ "event": event }).to_string());
+        daemon.output.wait_for(&format!("log <- {event}"));
+    }
+    assert_eq!(daemon.answers("q"), json!([]));
+}
+
+#[test]
+fn each_operation_of_the_openapi_file_replies_as_it_says() {
+    let config = "[routes.log]\nfile = 'blocked/sent.jsonl'\nattempts = 1";
+    let daemon = start(&[("kb.eca", ECHO), ("eca.toml", config), ("blocked", "")], &[]);
+    daemon.send(r#"{"event": "say(a)"}"#);
+    eventually(|| daemon.ask("GET /v1/dead-letters", &[], "").json(200)["total"] == 1);
+
+    let file = record(include_str!("../schemas/openapi.json"));
+    let (mut compiler, mut schemas) = (boon::Compiler::new(), boon::Schemas::new());
+    compiler.add_resource("urn:api", file.clone()).unwrap();
+    let mut check = |pointer: &str, reply: Value| {
+        let schema = format!("urn:api#{pointer}/content/application~1json/schema");
+        let schema = compiler.compile(&schema, &mut schemas).unwrap();
+        schemas.validate(&reply, schema).unwrap_or_else(|fault| panic!("{reply}: {fault:#}"));
+    };
+    let mut untried = BTreeSet::new();
+    for (path, operations) in file["paths"].as_object().unwrap() {
+        untried.extend(operations.as_object().unwrap().keys().map(|method| (method.as_str(), path.as_str())));
+    }
+    for (method, path, body) in [
+        ("post", "/v1/events", r#"{"event": "a"}"#),
+        ("post", "/v1/events/{name}", "1"),
+        ("post", "/v1/query", r#"{"goal": "occurs(E, _)"}"#),
+        ("put", "/v1/modules/{id}", "p."),
+        ("get", "/v1/modules/{id}", ""),
+        ("delete", "/v1/modules/{id}", ""),
+        ("get", "/v1/rules", ""),
+        ("get", "/v1/firings", ""),
+        ("get", "/v1/dead-letters", ""),
+        ("post", "/v1/dead-letters/replay", r#"{"ids": []}"#),
+        ("delete", "/v1/dead-letters", ""),
+        ("post", "/v1/reload", ""),
+        ("get", "/metrics", ""),
+        ("get", "/healthz", ""),
+        ("get", "/readyz", ""),
+        ("get", "/", ""),
+    ] {
+        untried.remove(&(method, path));
+        let reply =
+            daemon.ask(&format!("{} {}", method.to_uppercase(), path.replace(['{', '}'], "")), &[], body);
+        let pointer = format!("/paths/{}/{method}/responses/{}", path.replace('/', "~1"), reply.status);
+        let content =
+            file.pointer(&format!("{pointer}/content")).unwrap_or_else(|| panic!("{path}: {reply:?}"));
+        let media_type = content.as_object().unwrap().keys().next().unwrap();
+        assert!(reply.head.contains(&format!("content-type: {media_type}")), "{path}: {reply:?}");
+        if media_type == "application/json" {
+            check(&pointer.replace('{', "%7B").replace('}', "%7D"), record(&reply.body));
+        }
+    }
+    check("/components/responses/Error", daemon.ask("POST /v1/events", &[], "{").json(400));
+    assert_eq!(Vec::from_iter(untried), [("get", "/v1/stream")], "only the stream has no end to check");
 }

@@ -163,9 +163,9 @@ impl Table {
                     event = Some(self.term(text).map_err(|why| bad("event", why).with_help(TERM_EXAMPLE))?)
                 }
                 Column::Type => event = Some(Event::new(Term::atom(text))),
-                Column::Time if name.starts_with("date") && text.parse::<f64>().is_ok() => {
+                Column::Time if may_count_days(name, text) => {
                     let why =
-                        "it may count days, as a spreadsheet does; write the date, or name the column time";
+                        "it may count days, as a spreadsheet does; write the date, or name the column ts";
                     return Err(bad("date", why.into()));
                 }
                 Column::Time => {
@@ -192,4 +192,12 @@ impl Table {
         let event = Event::new(parse_term(&self.file, text).map_err(|fault| fault.message)?);
         event.fault().map_or(Ok(event), |(_, message)| Err(message))
     }
+}
+
+/// A spreadsheet may export a date as its days since 1900, with the time of day as a long fraction.
+fn may_count_days(column: &str, text: &str) -> bool {
+    const FROM_1970_TO_2100: std::ops::Range<f64> = 25_569.0..73_051.0;
+    let Ok(number) = text.replace(',', ".").parse::<f64>() else { return false };
+    let has_long_fraction = text.split_once(['.', ',']).is_some_and(|(_, fraction)| fraction.len() > 3);
+    column.starts_with("date") || column != "ts" && has_long_fraction && FROM_1970_TO_2100.contains(&number)
 }

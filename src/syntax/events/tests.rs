@@ -220,6 +220,7 @@ fn an_ambiguous_or_broken_row_is_named() {
         ("2026-02-30 10:00,a", "2:1 bad time \"2026-02-30 10:00\": expected a day and a time that exist"),
         ("2026-02-03 10:00 EST,a", "2:1 bad time \"2026-02-03 10:00 EST\": expected a time of day"),
         ("1,a,\"1,234\"", "2:5 bad value \"1,234\": it may be 1234 or 1.234"),
+        ("46047.395833,a", "2:1 bad date \"46047.395833\": it may count days"),
         ("1,a,(7.5)", "2:5 bad value \"(7.5)\": it may be a negative number"),
         ("1,f(a,b,c)", "2:9 this row has more cells"),
         ("1,Alarm", "2:3 bad event \"Alarm\": an event cannot hold a variable"),

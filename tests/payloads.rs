@@ -1,4 +1,4 @@
-//! The daemon's HTTP API, and the payloads that events carry.
+//! The payloads that events carry.
 
 mod common;
 
