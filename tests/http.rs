@@ -96,13 +96,14 @@ fn a_bad_request_is_named_and_changes_nothing() {
         let fault = daemon.ask(request, headers, body).json(status);
         assert!(fault["error"]["message"].as_str().unwrap().contains(cause), "{request}: {fault}");
     }
+    assert_eq!(daemon.ask("POST /v1/events/a", &[&format!("X: {}", "a".repeat(70_000))], "").status, 431);
     assert_eq!(daemon.answers("occurs(_, _) ; q"), json!([]));
 }
 
 #[test]
 fn a_module_is_replaced_whole_or_not_at_all() {
     let daemon = serve("integrity(not(p(0))).");
-    daemon.ask("PUT /v1/modules/my-rules", &[], "p(1). q(X) :- p(X).").json(200);
+    daemon.ask("PUT /v1/modules/my-rules", &[], "p(1). mine: q(X) :- p(X).").json(200);
     assert!(daemon.ask("PUT /v1/modules/my-rules", &[], "p(0).").json(409).to_string().contains("p(0)"));
     assert_eq!(daemon.ask("PUT /v1/modules/my-rules", &[], "p(2).\np(").json(400)["error"]["line"], 2);
     let text = daemon.ask("GET /v1/modules/my-rules", &[], "").body;
@@ -111,6 +112,7 @@ fn a_module_is_replaced_whole_or_not_at_all() {
     assert_eq!(daemon.answers("q(X)"), json!([]));
     daemon.ask("PUT /v1/modules/plan(2)", &[], &text).json(200);
     assert_eq!(daemon.answers("q(X)"), json!([{ "X": "1" }]));
+    assert!(daemon.ask("GET /v1/modules/mine", &[], "").body.starts_with("mine:q("));
 }
 
 #[test]

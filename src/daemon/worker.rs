@@ -101,7 +101,7 @@ impl Worker {
                 let id = self.machine.heap.load_term(&id);
                 let clauses =
                     self.machine.module_id(id).map(|id| state.head.kb().module(&id)).unwrap_or_default();
-                let written = || clauses.iter().map(|clause| as_written(clause.term.to_term())).collect();
+                let written = || clauses.iter().map(labelled).collect();
                 _ = answerer.send(Ok((!clauses.is_empty()).then(|| MutexGuard::unlocked(state, written))));
             }
             Work::Request(Request::Replace(id, document, answerer)) => {
@@ -265,6 +265,17 @@ impl Worker {
             Ok(()) => state.books.held.push(Held::Reply(acknowledge(answerer, ()))),
             Err(refusal) => _ = answerer.send(Err(refusal)),
         }
+    }
+}
+
+/// The clause as its author wrote it, with its label.
+fn labelled(clause: &Clause) -> Term {
+    let term = as_written(clause.term.to_term());
+    let Some(scope) = clause.scope.as_ref().filter(|scope| scope.is_label) else { return term };
+    let label = |head: &Term| Term::compound(":", vec![scope.id.to_term(), head.clone()]);
+    match term.as_compound() {
+        Some((":-", [head, body])) => Term::compound(":-", vec![label(head), body.clone()]),
+        _ => label(&term),
     }
 }
 

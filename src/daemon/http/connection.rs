@@ -67,7 +67,8 @@ pub(super) async fn converse(api: &Api, router: Router, mut socket: TcpStream) {
             http1::Builder::new()
                 .timer(TokioTimer::new())
                 .header_read_timeout(PATIENCE)
-                .max_buf_size(MAX_HEAD_BYTES)
+                .max_header_size(MAX_HEAD_BYTES)
+                .max_buf_size(2 * MAX_HEAD_BYTES)
                 .serve_connection(io, TowerToHyperService::new(router))
         );
         tokio::select! {
