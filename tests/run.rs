@@ -17,7 +17,7 @@ fn the_daemon_counts_a_bad_line_goes_on_and_stops_cleanly_on_a_signal() {
         let arguments = ["run", "kb.eca", "--listen", "127.0.0.1:0", "--events", "-", "--for", "60s"];
         let mut daemon = folder.command(&arguments).spawn().unwrap();
         let mut log = BufReader::new(daemon.stderr.take().unwrap()).lines().map(Result::unwrap);
-        assert!(log.next().unwrap().contains("kept in memory"));
+        assert!(log.next().unwrap().contains("kept in .eca"));
         let address = log.next().unwrap().strip_prefix("listening on http://").unwrap().to_owned();
 
         // Standard input stays open, as a pipe from a live source does.
@@ -63,16 +63,12 @@ fn a_timer_sees_the_instant_that_it_was_due_at() {
 }
 
 #[test]
-fn asking_for_a_store_is_refused_rather_than_ignored() {
-    let run = Folder::with(&[("kb.eca", "p.")]).eca(&[
-        "run",
-        "kb.eca",
-        "--state",
-        "state",
-        "--listen",
-        "127.0.0.1:0",
-        "--for",
-        "0",
-    ]);
-    assert!(run.code == 2 && run.stderr.contains("in memory only"), "{run:?}");
+fn an_ephemeral_daemon_leaves_no_state() {
+    let folder = Folder::with(&[("kb.eca", ":- sendMessage(log, founded).")]);
+    let run = |more: &[&str]| {
+        folder.eca(&[&["run", "kb.eca", "--listen", "127.0.0.1:0", "--for", "0"], more].concat()).success()
+    };
+    assert_eq!([run(&["--ephemeral"]), run(&["--ephemeral"])], ["log <- founded\n"; 2]);
+    assert!(!folder.path(".eca").exists());
+    assert_eq!([run(&[]), run(&[])], ["log <- founded\n", ""]);
 }

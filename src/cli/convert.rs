@@ -41,12 +41,17 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     };
     let Ok((text, skipped)) = written.inspect_err(|refusals| log(refusals)) else { return Ok(Outcome::No) };
     skipped.iter().for_each(log);
-    match arguments.output.as_deref().filter(|&path| path != Path::new("-")) {
-        None => print(|output| output.write_all(text.as_bytes()))?,
-        Some(path) => replace(path, text.as_bytes())
-            .map_err(|error| Failure::new(format_args!("cannot write {}: {error}", path.display())))?,
-    }
+    write(arguments.output.as_deref(), &text)?;
     Ok(Outcome::Yes)
+}
+
+/// Writes `text` to the file `output`, or else to standard output.
+pub(super) fn write(output: Option<&Path>, text: &str) -> Result<(), Failure> {
+    match output.filter(|&path| path != Path::new("-")) {
+        None => print(|output| output.write_all(text.as_bytes())),
+        Some(path) => replace(path, text.as_bytes())
+            .map_err(|error| Failure::new(format_args!("cannot write {}: {error}", path.display()))),
+    }
 }
 
 /// Gives `path` the content `bytes`, or leaves it as it was. A link stays a link, and permissions are kept.

@@ -9,6 +9,8 @@ mod replay;
 #[cfg(feature = "daemon")]
 mod run;
 mod session;
+#[cfg(feature = "daemon")]
+mod state;
 mod test;
 
 use std::fmt::Display;
@@ -29,6 +31,10 @@ enum Command {
     Replay(replay::Arguments),
     #[cfg(feature = "daemon")]
     Run(run::Arguments),
+    #[cfg(feature = "daemon")]
+    Export(state::Export),
+    #[cfg(feature = "daemon")]
+    Import(state::Import),
     Test(test::Arguments),
 }
 
@@ -70,6 +76,10 @@ pub fn run() -> ExitCode {
         Command::Replay(arguments) => replay::run(&arguments),
         #[cfg(feature = "daemon")]
         Command::Run(arguments) => run::run(&arguments),
+        #[cfg(feature = "daemon")]
+        Command::Export(arguments) => state::export(&arguments),
+        #[cfg(feature = "daemon")]
+        Command::Import(arguments) => state::import(&arguments),
         Command::Test(arguments) => test::run(&arguments),
     };
     match result {

@@ -17,6 +17,17 @@ pub(super) struct Ids {
 }
 
 impl Ids {
+    /// A log may hold an id that was forgotten and came again. Its last time counts.
+    pub(super) fn restore(logged: VecDeque<(Id, Timestamp)>) -> Self {
+        let mut ids = Self::default();
+        for (id, at) in logged.into_iter().rev() {
+            if ids.known.insert(id.clone()) {
+                ids.by_age.push_front((id, at));
+            }
+        }
+        ids
+    }
+
     /// Tells whether the id is new.
     pub(super) fn insert(&mut self, id: Id, now: Timestamp) -> bool {
         let is_new = self.known.insert(id.clone());
@@ -31,9 +42,11 @@ impl Ids {
             .for_each(|(id, _)| _ = self.known.remove(&id));
     }
 
-    pub(super) fn forget_old(&mut self, bounds: &Capacity, now: Timestamp) {
+    /// The last `unconfirmed` stay, for they may yet be taken back.
+    pub(super) fn forget_old(&mut self, bounds: &Capacity, now: Timestamp, unconfirmed: usize) {
         let is_old = |at| now.since(at).map(Span::to_duration) > Some(bounds.ids_for);
-        while self.by_age.len() > bounds.ids || self.by_age.front().is_some_and(|&(_, at)| is_old(at)) {
+        while let confirmed @ 1.. = self.by_age.len().saturating_sub(unconfirmed)
+            && (confirmed > bounds.ids || self.by_age.front().is_some_and(|&(_, at)| is_old(at))) {
             self.by_age.pop_front().into_iter().for_each(|(id, _)| _ = self.known.remove(&id));
         }
     }

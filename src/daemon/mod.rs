@@ -169,7 +169,7 @@ impl Daemon {
         let mut state = State::new(&staged.engine, books, threads);
         state.inbox_bytes = image.inbox.iter().map(|(arrival, _)| arrival.occurrence.bytes()).sum();
         state.inbox = image.inbox;
-        image.ids.into_iter().for_each(|(id, at)| _ = state.ids.insert(id, at));
+        state.ids = ids::Ids::restore(image.ids);
         state.books.held.extend(image.letters.into_values().map(Held::Letter));
         state.books.held.extend(notices.lock().drain(..).map(Held::Notice));
         state.adopt(staged, start);

@@ -88,6 +88,7 @@ impl Writer {
     pub(super) fn first_pass(&mut self) -> Stored<()> {
         let pool = Arc::clone(&self.pool);
         let mut state = pool.state.lock();
+        self.forget_old_ids(&mut state);
         let compacts = self.should_compact(&state);
         let pass = self.gather(&mut state, compacts, 0);
         MutexGuard::unlocked(&mut state, || self.write(&pass, &[]))?;
@@ -108,6 +109,7 @@ impl Writer {
             };
             // The clock alone may have emptied the state, and the disk should follow.
             let may_compact = last_look.elapsed() > 4 * RETRY;
+            self.forget_old_ids(&mut state);
             let compacts = may_compact && self.should_compact(&state);
             last_look = if may_compact { Instant::now() } else { last_look };
             if !(has_news(&state) || compacts) {
@@ -247,10 +249,12 @@ impl Writer {
             state.inbox.extend(arrivals.into_iter().map(|arrival| (arrival, at)));
             reply(Ok(()));
         }
-        if state.intake.new_ids == 0 {
-            state.ids.forget_old(&state.config.limits, self.pool.now());
-        }
+        self.forget_old_ids(state);
         self.pool.lookout.notify_one();
+    }
+
+    fn forget_old_ids(&self, state: &mut State) {
+        state.ids.forget_old(&state.config.limits, self.pool.now(), state.intake.new_ids);
     }
 
     fn release(&self, state: &mut MutexGuard<'_, State>, held: Vec<Held>) {

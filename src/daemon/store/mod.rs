@@ -1,6 +1,8 @@
 //! Durable state: a snapshot and the log of what has happened since, both as blobs of records.
 
+mod export;
 mod image;
+mod import;
 mod record;
 mod sqlite;
 

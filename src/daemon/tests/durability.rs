@@ -36,8 +36,8 @@ proptest! {
     fn a_restart_at_any_point_changes_nothing(
         steps in prop::collection::vec((prop::sample::select(vec!["open", "close", "buy", "buy", "pay", "pay", "hire", "fire"]), 1..3, 0..3_i64, 0..12), 1..25),
     ) {
-        // The second is restarted at every step, and the third reloaded.
-        let outcomes = [0, 1, 2].map(|variant| {
+        // The second is restarted at every step, the third reloaded, and the fourth exported and imported.
+        let outcomes = [0, 1, 2, 3].map(|variant| {
             let (mut daemon, mut sent, mut clock) = (Site::new(SHOP).start(), Vec::new(), 1000);
             for (name, key, pause, id) in &steps {
                 for _ in 0..*pause {
@@ -48,6 +48,7 @@ proptest! {
                 match variant {
                     1 => daemon = daemon.restart_at(clock),
                     2 => _ = daemon.reload(SHOP).unwrap(),
+                    3 => daemon = daemon.moved(),
                     _ => {}
                 }
                 let event = Event::new(format!("{name}({key})").parse().unwrap()).with_id(format!("{name}{id}"));
@@ -57,9 +58,47 @@ proptest! {
             sent.extend(daemon.sent());
             (sent, daemon.ask("stock(A, B) ; served(A) ; occurs(A, B) ; mvi(A, B)"))
         });
-        prop_assert_eq!(&outcomes[1], &outcomes[0]);
-        prop_assert_eq!(&outcomes[2], &outcomes[0]);
+        for outcome in &outcomes[1..] {
+            prop_assert_eq!(outcome, &outcomes[0]);
+        }
     }
+}
+
+#[test]
+fn a_crash_after_any_write_changes_nothing() {
+    let events = "open(1) hire(1) buy(1) buy(1) pay(1) buy(2) pay(1) buy(1) close(1) buy(1) fire(1) open(2) buy(2)";
+    let events = (events.split(' ').zip(1..).map(|(event, id)| (event.parse().unwrap(), format!("k{id}"))))
+        .map(|(event, id)| Event::new(event).with_id(id))
+        .collect::<Vec<_>>();
+    // What is said is kept in the state, since a message may be printed twice after a crash.
+    let rules = SHOP.replace("sendMessage(Now, What)", "assertz(said(Now, What))");
+    let finish = |daemon: &super::Running| {
+        events.iter().for_each(|event| _ = daemon.offer(std::slice::from_ref(event)).unwrap());
+        (1001..1006).for_each(|second| _ = daemon.jump_to(second));
+        daemon.ask("findall(_T-_W, said(_T, _W), A) ; stock(A, B) ; served(A) ; occurs(A, B)")
+    };
+    let daemon = Site::new(&rules).start();
+    events.iter().for_each(|event| _ = daemon.offer(std::slice::from_ref(event)).unwrap());
+    let history = daemon.site.disk.history.lock().clone();
+    let expected = finish(&daemon);
+    assert!(history.len() >= events.len() && expected.contains("unpaid(2)"), "{expected}");
+    for (number, blobs) in history.into_iter().enumerate() {
+        let site = Site::new(&rules);
+        *site.disk.blobs.lock() = blobs;
+        assert_eq!(finish(&site.start()), expected, "after write {number}");
+    }
+}
+
+#[test]
+fn an_id_that_was_forgotten_and_came_again_is_remembered_after_a_restart() {
+    let site = Site::new("");
+    site.write("eca.toml", "[limits]\nids_for = \"100s\"");
+    let event = |id: &str| [Event::new("e".parse().unwrap()).with_id(id)];
+    let daemon = site.start();
+    assert_eq!(daemon.offer(&event("k")).unwrap().accepted, 1);
+    daemon.jump_to(1200).offer(&event("other")).unwrap();
+    assert_eq!(daemon.offer(&event("k")).unwrap().accepted, 1);
+    assert_eq!(daemon.restart_at(1250).offer(&event("k")).unwrap().duplicates, 1);
 }
 
 #[test]

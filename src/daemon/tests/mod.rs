@@ -1,6 +1,7 @@
 //! The daemon within one process, on a clock that the tests move.
 
 mod durability;
+mod export;
 mod pool;
 
 use std::sync::atomic::{AtomicBool, AtomicI64, Ordering};
@@ -10,7 +11,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 
 use super::api::{Accepted, Refusal};
-use super::store::{Store, StoreError, Stored};
+use super::store::{Image, Store, StoreError, Stored};
 use super::{Daemon, Plan, Setup};
 use crate::config::Config;
 use crate::{Event, Notice, Options, Timestamp};
@@ -18,11 +19,26 @@ use crate::{Event, Notice, Options, Timestamp};
 /// Far longer than any test needs: it only turns a hang into a failure.
 const FOREVER: Duration = Duration::from_secs(60);
 
+type Blobs = std::collections::BTreeMap<u64, Vec<u8>>;
+
 /// A store that outlives its daemons, and can be made to fail.
 #[derive(Clone, Default)]
 struct Disk {
-    blobs: Arc<Mutex<std::collections::BTreeMap<u64, Vec<u8>>>>,
+    blobs: Arc<Mutex<Blobs>>,
+    /// What it held after each of its first writes.
+    history: Arc<Mutex<Vec<Blobs>>>,
     is_full: Arc<AtomicBool>,
+}
+
+impl Disk {
+    fn export(&self) -> String {
+        Image::read(&mut self.clone()).unwrap().0.to_text()
+    }
+
+    fn import(&self, text: &str) {
+        let blobs = Image::from_text(&"state.eca".into(), text).unwrap().blobs(std::iter::empty());
+        *self.blobs.lock() = (0..).zip(blobs).collect();
+    }
 }
 
 impl Store for Disk {
@@ -39,6 +55,10 @@ impl Store for Disk {
         let mut stored = self.blobs.lock();
         stored.retain(|&number, _| number < first && !supersedes);
         stored.extend((first..).zip(blobs.iter().map(|blob| blob.to_vec())));
+        let mut history = self.history.lock();
+        if history.len() < 40 {
+            history.push(stored.clone());
+        }
         Ok(())
     }
 }
@@ -161,6 +181,14 @@ impl Running {
         let site = self.rest().site.clone();
         drop(self);
         site.seconds.store(seconds, Ordering::Relaxed);
+        site.start()
+    }
+
+    /// Stops it, and starts another on an import of its export.
+    fn moved(self) -> Self {
+        let site = self.rest().site.clone();
+        drop(self);
+        site.disk.import(&site.disk.export());
         site.start()
     }
 }

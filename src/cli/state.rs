@@ -1,0 +1,56 @@
+//! `eca export` and `eca import`
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use super::{Failure, Outcome, log};
+use crate::daemon::store::{self, Access, Image};
+
+/// Write a daemon's state as rule text; the daemon may be running
+#[derive(clap::Args)]
+pub(super) struct Export {
+    /// The folder that keeps the state
+    #[arg(long, value_name = "FOLDER", default_value = super::STATE)]
+    state: String,
+    /// Write to this file, not to standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+}
+
+/// Make a new state from the text that `export` wrote
+#[derive(clap::Args)]
+pub(super) struct Import {
+    /// The exported state, or `-` for standard input
+    file: PathBuf,
+    /// The folder to keep the state in; it must hold none yet
+    #[arg(long, value_name = "FOLDER", default_value = super::STATE)]
+    state: String,
+}
+
+pub(super) fn export(arguments: &Export) -> Result<Outcome, Failure> {
+    let mut store = store::open(&arguments.state, Access::Read).map_err(Failure::new)?;
+    let (image, ..) = Image::read(&mut *store).map_err(Failure::new)?;
+    if image.identity.is_empty() {
+        return Err(Failure::new("the state is empty: no daemon has run on it"));
+    }
+    super::convert::write(arguments.output.as_deref(), &image.to_text())?;
+    Ok(Outcome::Yes)
+}
+
+pub(super) fn import(arguments: &Import) -> Result<Outcome, Failure> {
+    let (name, text) = match &*arguments.file {
+        path if path == Path::new("-") => ("<stdin>".into(), io::read_to_string(io::stdin())),
+        path => (path.to_string_lossy().into(), std::fs::read_to_string(path)),
+    };
+    let text = text.map_err(|error| Failure::new(format_args!("cannot read {name}: {error}")))?;
+    let image = Image::from_text(&name, &text)?;
+    let mut store = store::open(&arguments.state, Access::Own).map_err(Failure::new)?;
+    if store.read(&mut |_| Ok(())).map_err(Failure::new)? > 0 {
+        return Err(Failure::new("there is a state there already; give a new place with --state"));
+    }
+    let blobs = image.blobs(std::iter::empty());
+    store.write(0, &Vec::from_iter(blobs.iter().map(Vec::as_slice)), true).map_err(Failure::new)?;
+    let (updates, events, messages) = (image.clauses.len(), image.inbox.len(), image.letters.len());
+    log(format_args!("imported. updates: {updates}, waiting events: {events}, messages: {messages}"));
+    Ok(Outcome::Yes)
+}

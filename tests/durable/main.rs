@@ -1,0 +1,13 @@
+//! What `eca run` promises of its state and its messages, through the binary.
+
+#![cfg(all(feature = "daemon", unix))]
+#![allow(clippy::unwrap_used, clippy::panic)]
+
+#[path = "../common/mod.rs"]
+mod common;
+mod crashes;
+mod lifecycle;
+mod outbox;
+mod receiver;
+mod shorthand;
+mod store;
