@@ -71,7 +71,8 @@ impl Daemon {
         let mut command = eca(&["run", "kb.eca", "--quiet", "--listen", "127.0.0.1:0", "--for", "600s"]);
         command.args(["--threads", &threads.to_string()]).current_dir(&folder).stderr(Stdio::piped());
         let mut daemon = Self { child: command.spawn()?, address: String::new(), _folder: folder };
-        let mut log = BufReader::new(daemon.child.stderr.take().ok_or("no log")?).lines().map_while(Result::ok);
+        let mut log =
+            BufReader::new(daemon.child.stderr.take().ok_or("no log")?).lines().map_while(Result::ok);
         let address = log.find_map(|line| Some(line.strip_prefix("listening on http://")?.to_owned()));
         daemon.address = address.ok_or("the daemon did not start")?;
         std::thread::spawn(|| log.for_each(|line| eprintln!("{line}")));
@@ -121,12 +122,18 @@ fn eca_rate(rules: &str, events: &[String], batch: usize, threads: usize) -> Out
     let bodies: Vec<String> = events.chunks(batch).map(|batch| format!("[{}]", batch.join(","))).collect();
     let send = |first: usize| {
         let mut client = daemon.client()?;
-        bodies.iter().skip(first).step_by(CLIENTS).try_for_each(|body| client.post("/v1/events", body).map(drop))
+        bodies
+            .iter()
+            .skip(first)
+            .step_by(CLIENTS)
+            .try_for_each(|body| client.post("/v1/events", body).map(drop))
     };
     let start = Instant::now();
     std::thread::scope(|scope| {
         let clients: Vec<_> = (0..CLIENTS).map(|first| scope.spawn(move || send(first))).collect();
-        clients.into_iter().try_for_each(|client| client.join().map_err(|_| io::Error::other("a client failed"))?)
+        clients
+            .into_iter()
+            .try_for_each(|client| client.join().map_err(|_| io::Error::other("a client failed"))?)
     })?;
     // A query follows the events before it, and an acknowledgement all commits before it.
     let mut client = daemon.client()?;
@@ -158,7 +165,8 @@ fn medians(measures: [&dyn Fn() -> Outcome<f64>; 2]) -> Outcome<[f64; 2]> {
 /// The sorted times from sending one event to receiving its webhook.
 fn latencies(events: &[String]) -> Outcome<Vec<Duration>> {
     let listener = TcpListener::bind("127.0.0.1:0")?;
-    let daemon = Daemon::start(NOTIFYING, &format!("routes.hook.url = 'http://{}'", listener.local_addr()?), 2)?;
+    let daemon =
+        Daemon::start(NOTIFYING, &format!("routes.hook.url = 'http://{}'", listener.local_addr()?), 2)?;
     let (arrived, arrivals) = std::sync::mpsc::channel();
     std::thread::spawn(move || -> io::Result<()> {
         loop {
@@ -188,19 +196,27 @@ fn main() -> Outcome {
     println!("| events | in batches of | eca, events/s | SQLite, events/s | ratio |\n|--:|--:|--:|--:|--:|");
     for batch in BATCHES {
         let events = &events[..count.min(2000 * batch)];
-        let [ours, bare] = medians([&|| eca_rate(RECORDING, events, batch, 2), &|| sqlite_rate(events, batch)])?;
+        let [ours, bare] =
+            medians([&|| eca_rate(RECORDING, events, batch, 2), &|| sqlite_rate(events, batch)])?;
         println!("| {} | {batch} | {ours:.0} | {bare:.0} | {:.2} |", events.len(), ours / bare);
     }
 
     let times = latencies(&events[..count / 100])?;
     let [median, tail] = [50, 99].map(|percent| times[times.len() * percent / 100].as_secs_f64() * 1000.0);
-    println!("\nFrom event to webhook, {} one by one: median {median:.2} ms, 99th percentile {tail:.2} ms.", times.len());
+    println!(
+        "\nFrom event to webhook, {} one by one: median {median:.2} ms, 99th percentile {tail:.2} ms.",
+        times.len()
+    );
 
     // One rule never overlaps itself, and quick firings take turns. So the long ones are those of two rules.
-    let long = |half| format!("eca(occurs(order(N, _), _), (N mod 2 =:= {half}, spin(200000)), assertz(booked(N))).\n");
+    let long = |half| {
+        format!("eca(occurs(order(N, _), _), (N mod 2 =:= {half}, spin(200000)), assertz(booked(N))).\n")
+    };
     let long = format!("spin(0) :- !.\nspin(N) :- M is N - 1, spin(M).\n{}{}", long(0), long(1));
     println!("\n| firings | one thread, events/s | two threads, events/s | gain |\n|---|--:|--:|--:|");
-    for (name, rules, events) in [("quick", RECORDING, &events[..]), ("long", &long, &events[..2 + count / 500])] {
+    for (name, rules, events) in
+        [("quick", RECORDING, &events[..]), ("long", &long, &events[..2 + count / 500])]
+    {
         let [one, two] = medians([&|| eca_rate(rules, events, 100, 1), &|| eca_rate(rules, events, 100, 2)])?;
         println!("| {name} | {one:.0} | {two:.0} | {:.2} |", two / one);
     }

@@ -133,6 +133,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let listener = TcpListener::bind(&*addresses).map_err(cannot_listen)?;
     let address = listener.local_addr().map_err(cannot_listen)?;
     Output::with(true, |output| {
+        let began = std::time::SystemTime::now();
         let mut daemon = Daemon::open(setup(arguments, exposed, output)?).map_err(Failure)?;
         let start = || {
             let place = if arguments.ephemeral {
@@ -156,7 +157,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
                 );
                 std::thread::Builder::new()
                     .name("watch".into())
-                    .spawn(move || crate::daemon::watch(&pool, &files))?;
+                    .spawn(move || crate::daemon::watch(&pool, &files, began))?;
             }
             Ok(daemon)
         };

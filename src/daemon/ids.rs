@@ -46,7 +46,8 @@ impl Ids {
     pub(super) fn forget_old(&mut self, bounds: &Capacity, now: Timestamp, unconfirmed: usize) {
         let is_old = |at| now.since(at).map(Span::to_duration) > Some(bounds.ids_for);
         while let confirmed @ 1.. = self.by_age.len().saturating_sub(unconfirmed)
-            && (confirmed > bounds.ids || self.by_age.front().is_some_and(|&(_, at)| is_old(at))) {
+            && (confirmed > bounds.ids || self.by_age.front().is_some_and(|&(_, at)| is_old(at)))
+        {
             self.by_age.pop_front().into_iter().for_each(|(id, _)| _ = self.known.remove(&id));
         }
     }

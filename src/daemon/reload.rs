@@ -124,7 +124,8 @@ impl State {
 }
 
 /// Reloads whenever `files`, or those that they bring in, have changed and then stayed the same for a moment.
-pub(crate) fn watch(pool: &Pool, files: &[PathBuf]) {
+/// Their loading began at `since`.
+pub(crate) fn watch(pool: &Pool, files: &[PathBuf], since: SystemTime) {
     let look = |files: &[PathBuf]| -> Vec<Option<(SystemTime, u64)>> {
         files
             .iter()
@@ -135,8 +136,8 @@ pub(crate) fn watch(pool: &Pool, files: &[PathBuf]) {
         files.iter().cloned().chain(pool.state.lock().shared.added_files.lock().iter().cloned()).collect()
     };
     let mut watched = all();
-    let mut loaded = look(&watched);
-    let mut last = loaded.clone();
+    let mut last = look(&watched);
+    let mut loaded: Vec<_> = last.iter().map(|it| it.filter(|&(modified, _)| modified <= since)).collect();
     while !pool.state.lock().is_draining {
         std::thread::sleep(GLANCE);
         let now = look(&watched);

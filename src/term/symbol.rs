@@ -36,6 +36,8 @@ static TABLE: LazyLock<Mutex<Table>> = LazyLock::new(|| {
 });
 
 const FIRST_SWEEP: usize = 1 << 14;
+/// A few long names must not wait for many more to come.
+const SWEEP_BYTES: usize = 4 << 20;
 
 #[derive(Default)]
 struct Table {
@@ -45,6 +47,9 @@ struct Table {
     free: Vec<SymbolId>,
     hasher: DefaultHashBuilder,
     sweep_at: usize,
+    /// The length of the names that the last sweep kept, and of those that have come since.
+    kept_bytes: usize,
+    new_bytes: usize,
 }
 
 /// hashbrown reads both ends of a hash.
@@ -60,9 +65,11 @@ impl Table {
         if let Some(found) = self.by_text.find(widened(hash as u32), same).and_then(|&(_, id)| self.get(id)) {
             return found.clone();
         }
-        if self.by_text.len() >= self.sweep_at {
+        let allowance = SWEEP_BYTES + self.kept_bytes + 64 * self.by_id.len();
+        if self.by_text.len() >= self.sweep_at || self.new_bytes > allowance {
             self.sweep();
         }
+        self.new_bytes += text.len();
         let id = self.free.pop().unwrap_or_else(|| {
             self.by_id.push(None);
             SymbolId(self.by_id.len() as u32 - 1)
@@ -84,9 +91,11 @@ impl Table {
 
     /// Frees the names that only the table holds. A count of one cannot rise while the table is locked.
     fn sweep(&mut self) {
-        let Self { by_text, by_id, free, .. } = self;
+        (self.kept_bytes, self.new_bytes) = (0, 0);
+        let Self { by_text, by_id, free, kept_bytes, .. } = self;
         for slot in by_id.iter_mut() {
             free.extend(slot.take_if(|symbol| symbol.0.is_unique()).map(|symbol| symbol.id()));
+            *kept_bytes += slot.as_ref().map_or(0, |symbol| symbol.len());
         }
         by_text.retain(|&mut (_, id)| by_id[id.0 as usize].is_some());
         self.sweep_at = (2 * by_text.len()).max(by_id.len()).max(FIRST_SWEEP);

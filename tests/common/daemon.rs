@@ -91,6 +91,11 @@ impl Daemon {
         let folder = folder.into();
         let mut command = folder.command(&["run", "--listen", "127.0.0.1:0", "--for", "120s"]);
         command.args(arguments).env_remove("ECA_TOKEN").envs(variables.iter().copied());
+        Self::of(folder, command)
+    }
+
+    /// `command` must have its output and its log piped.
+    pub fn of(folder: Arc<Folder>, mut command: Command) -> Self {
         let mut child = command.spawn().unwrap();
         let (log, log_reader) = Lines::of(child.stderr.take().unwrap());
         let (output, output_reader) = Lines::of(child.stdout.take().unwrap());

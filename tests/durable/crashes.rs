@@ -8,8 +8,8 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use crate::common::daemon::try_ask;
-use crate::shorthand::{RUN, folder_with, start};
 use crate::receiver::{OK, Receiver};
+use crate::shorthand::{RUN, folder_with, start};
 
 const KILLS: u64 = 40;
 const CLIENTS: usize = 2;
@@ -31,7 +31,12 @@ fn load(address: &str, batches: impl Iterator<Item = Range<u64>>) -> (Vec<u64>, 
     let (mut acknowledged, padding) = (Vec::new(), "x".repeat(2000));
     for batch in batches {
         let event = |key| json!({"event": format!("order({key}, p{key}{padding})"), "id": format!("k{key}")});
-        match try_ask(address, "POST /v1/events", &[], &Value::from_iter(batch.clone().map(event)).to_string()) {
+        match try_ask(
+            address,
+            "POST /v1/events",
+            &[],
+            &Value::from_iter(batch.clone().map(event)).to_string(),
+        ) {
             Ok(response) if response.status == 202 => acknowledged.extend(batch),
             Err(_) => return (acknowledged, Some(batch)),
             Ok(other) => panic!("{other:?}"),
@@ -43,8 +48,10 @@ fn load(address: &str, batches: impl Iterator<Item = Range<u64>>) -> (Vec<u64>, 
 #[test]
 fn kills_lose_nothing_and_repeat_nothing() {
     let receiver = Receiver::start(|_, _| OK);
-    let config =
-        format!("routes.hook.url = '{}'\nroutes.file.file = 'refused.jsonl'\nlimits.journal = 10", receiver.url);
+    let config = format!(
+        "routes.hook.url = '{}'\nroutes.file.file = 'refused.jsonl'\nlimits.journal = 10",
+        receiver.url
+    );
     let folder = folder_with(&[("kb.eca", RULES), ("eca.toml", &config)]);
     let (mut seed, next) = (6_u64, AtomicU64::new(0));
     let mut below = |bound: u64| {

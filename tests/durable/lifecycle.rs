@@ -3,8 +3,8 @@
 use std::sync::{Mutex, mpsc};
 
 use crate::common::daemon::{eventually, try_ask};
-use crate::shorthand::{folder_with, start};
 use crate::receiver::{OK, Receiver};
+use crate::shorthand::{folder_with, start};
 
 #[test]
 fn sigterm_finishes_what_was_accepted_and_takes_no_more() {
@@ -12,7 +12,8 @@ fn sigterm_finishes_what_was_accepted_and_takes_no_more() {
     let released = Mutex::new(released);
     let receiver = Receiver::start(move |_, _| (released.lock().unwrap().recv(), OK).1);
     let config = format!("routes.hook = {{ url = '{}', timeout = '60s' }}", receiver.url);
-    let folder = folder_with(&[("kb.eca", "eca(occurs(e, _), _, sendMessage(hook, e))."), ("eca.toml", &config)]);
+    let folder =
+        folder_with(&[("kb.eca", "eca(occurs(e, _), _, sendMessage(hook, e))."), ("eca.toml", &config)]);
     let daemon = start(&folder, &["--grace", "60s"]);
     daemon.send_terms(&["e"; 50]);
     receiver.wait_for(1);
@@ -42,7 +43,9 @@ fn a_firing_that_a_stop_cuts_short_runs_after_the_restart() {
 fn sighup_reloads_and_a_broken_file_keeps_the_old_rules() {
     let folder = folder_with(&[("kb.eca", "limit(1).")]);
     let daemon = start(&folder, &[]);
-    for (rules, line, limit) in [("limit(2). oops(", "the reload failed", "1"), ("limit(3).", "reloaded.", "3")] {
+    for (rules, line, limit) in
+        [("limit(2). oops(", "the reload failed", "1"), ("limit(3).", "reloaded.", "3")]
+    {
         folder.write("kb.eca", rules);
         daemon.signal("HUP");
         daemon.logged(line);
@@ -57,7 +60,9 @@ fn watch_follows_rule_files_the_files_that_they_add_and_the_configuration() {
     let folder = folder_with(&[("kb.eca", rules), ("terms.eca", "limit(1).")]);
     let daemon = start(&folder, &["--watch"]);
     let edits = [("terms.eca", "limit(22)."), ("kb.eca", &format!("{rules} limit(3)."))];
-    for (count, (file, text)) in (1..).zip(edits.into_iter().chain([("eca.toml", "routes.audit = { file = 'out', raw = true }")])) {
+    for (count, (file, text)) in
+        (1..).zip(edits.into_iter().chain([("eca.toml", "routes.audit = { file = 'out', raw = true }")]))
+    {
         folder.write(file, text);
         eventually(|| daemon.log.all().concat().matches("reloaded.").count() >= count);
     }
@@ -74,7 +79,8 @@ fn a_thousand_reloads_leave_memory_threads_and_open_files_flat() {
     let after_reloads = |numbers: std::ops::Range<usize>| {
         for number in numbers {
             // Were each version kept, a thousand would take 50 MB.
-            let text = format!("text(t{number}{}). eca(sequence(a, b{number}), _, true).", "x".repeat(50_000));
+            let text =
+                format!("text(t{number}{}). eca(sequence(a, b{number}), _, true).", "x".repeat(50_000));
             folder.write("kb.eca", text);
             daemon.json("POST /v1/reload");
         }

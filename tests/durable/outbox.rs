@@ -11,8 +11,8 @@ use serde_json::{Value, json};
 
 use crate::common::Folder;
 use crate::common::daemon::{Daemon, eventually};
-use crate::shorthand::{RUN, folder_with, start};
 use crate::receiver::{Hook, OK, Receiver};
+use crate::shorthand::{RUN, folder_with, start};
 
 /// `routes` has `URL` for the receiver's.
 fn site(receiver: &Receiver, routes: &str) -> Arc<Folder> {
@@ -33,15 +33,19 @@ fn dead_letters(daemon: &Daemon, count: usize) -> Vec<Value> {
 #[test]
 fn a_webhook_is_signed_and_a_binary_reply_ends_it() {
     let receiver = Receiver::start(|_, _| ("200 OK", [0xff, 0, 0xfe].repeat(100_000)));
-    let folder = site(&receiver, "routes.shop = { url = 'URL/in', secret.file = 'key', headers.X-Team = 'ops' }");
+    let folder =
+        site(&receiver, "routes.shop = { url = 'URL/in', secret.file = 'key', headers.X-Team = 'ops' }");
     folder.write("key", format!("whsec_{}\n", STANDARD.encode("sesame")));
     let daemon = start(&folder, &[]);
-    daemon.send_terms(&["say(shop(ann), booked(af1))", "say(shop, {seats: 2})"]);
+    daemon.send_terms(&["say(shop(ann), booked(af1))", "say(shop, json([seats = 2]))"]);
     assert!(daemon.last_words().contains("unfinished: 0"));
     let [first, second] = receiver.hooks().try_into().unwrap();
     let body: Value = serde_json::from_str(&first.body).unwrap();
     assert_eq!([&body["id"], &body["to"], &body["message"]], [first.key(), "shop(ann)", "booked(af1)"]);
-    assert_eq!([&first.path, &first.headers["x-team"], &first.headers["webhook-id"]], ["/in", "ops", first.key()]);
+    assert_eq!(
+        [&first.path, &first.headers["x-team"], &first.headers["webhook-id"]],
+        ["/in", "ops", first.key()]
+    );
     let signed = format!("{}.{}.{}", first.key(), first.headers["webhook-timestamp"], first.body);
     let signature = STANDARD.decode(first.headers["webhook-signature"].strip_prefix("v1,").unwrap()).unwrap();
     hmac::verify(&hmac::Key::new(hmac::HMAC_SHA256, b"sesame"), signed.as_bytes(), &signature).unwrap();
@@ -71,7 +75,8 @@ fn retries_back_off_obey_retry_after_and_keep_their_key_and_the_order() {
 fn a_failing_route_holds_up_no_other_and_its_messages_outlive_a_stop() {
     let is_up = Arc::new(AtomicBool::new(false));
     let seen = Arc::clone(&is_up);
-    let failing = Receiver::start(move |_, _| if seen.load(Ordering::SeqCst) { OK } else { ("503 Down", vec![]) });
+    let failing =
+        Receiver::start(move |_, _| if seen.load(Ordering::SeqCst) { OK } else { ("503 Down", vec![]) });
     let sound = Receiver::start(|_, _| OK);
     let routes = "routes.a = { url = 'URL', attempts = 10000, backoff = '50ms', max_backoff = '50ms' }";
     let folder = site(&failing, &format!("{routes}\nroutes.b.url = '{}'", sound.url));
@@ -128,7 +133,7 @@ fn a_file_gets_whole_lines_in_order() {
     let folder = site(&Receiver::start(|_, _| OK), routes);
     folder.write("audit.jsonl", "{\"half");
     let daemon = start(&folder, &[]);
-    daemon.send_terms(&["say(audit, {n: 1})", "say(other, x)", r#"say(audit, "two\nlines")"#]);
+    daemon.send_terms(&["say(audit, json([n = 1]))", "say(other, x)", r#"say(audit, "two\nlines")"#]);
     assert!(daemon.last_words().contains("other <- x"));
     assert_eq!(folder.read("audit.jsonl"), "{\"half\n{\"n\":1}\n\"two\\nlines\"\n");
 }

@@ -42,7 +42,8 @@ impl Receiver {
     /// `answer` is also told how many hooks came before.
     pub fn start(answer: impl Fn(&Hook, usize) -> Answer + Send + Sync + 'static) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let receiver = Self { url: format!("http://{}", listener.local_addr().unwrap()), hooks: Arc::default() };
+        let receiver =
+            Self { url: format!("http://{}", listener.local_addr().unwrap()), hooks: Arc::default() };
         let (hooks, answer) = (Arc::clone(&receiver.hooks), Arc::new(answer));
         std::thread::spawn(move || {
             for stream in listener.incoming().flatten() {
@@ -64,13 +65,18 @@ impl Receiver {
     }
 }
 
-fn serve(mut stream: &TcpStream, hooks: &Mutex<Vec<Hook>>, answer: &dyn Fn(&Hook, usize) -> Answer) -> io::Result<()> {
+fn serve(
+    mut stream: &TcpStream,
+    hooks: &Mutex<Vec<Hook>>,
+    answer: &dyn Fn(&Hook, usize) -> Answer,
+) -> io::Result<()> {
     let mut input = BufReader::new(stream);
     loop {
         let lines = input.by_ref().lines().map_while(Result::ok);
         let head: Vec<String> = lines.take_while(|line| !line.is_empty()).collect();
         let headers = head.iter().filter_map(|line| line.split_once(": "));
-        let headers: HashMap<_, _> = headers.map(|(name, value)| (name.to_lowercase(), value.to_owned())).collect();
+        let headers: HashMap<_, _> =
+            headers.map(|(name, value)| (name.to_lowercase(), value.to_owned())).collect();
         let Some(length) = headers.get("content-length") else { return Ok(()) };
         let mut body = vec![0; length.parse().unwrap()];
         input.read_exact(&mut body)?;

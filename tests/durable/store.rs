@@ -18,7 +18,7 @@ fn kept_state() -> Arc<Folder> {
     for (from, to) in [("kb.eca", "kb.eca"), ("format-1/state.sqlite", ".eca/state.sqlite")] {
         folder.write(to, fs::read(kept.join(from)).unwrap());
     }
-    folder.write("eca.toml", "routes.shop.file = 'shop.jsonl'");
+    folder.write("eca.toml", "routes.shop.file = 'shop.jsonl'\nlimits.ids_for = '36500d'");
     folder
 }
 
@@ -59,7 +59,10 @@ fn a_state_of_format_1_opens() {
 fn an_export_is_rule_text_and_its_import_goes_on_as_the_original() {
     let folder = kept_state();
     folder.eca(&["export", "-o", "state.eca"]).success();
-    assert_eq!(folder.eca(&["query", "state.eca", "--goal", "update(_, _, _, _, stock(N))"]).success(), "N = 8\n");
+    assert_eq!(
+        folder.eca(&["query", "state.eca", "--goal", "update(_, _, _, _, stock(N))"]).success(),
+        "N = 8\n"
+    );
     let text = folder.read("state.eca");
     folder.eca_with_input(&["import", "-", "--state", "copy"], &text).success();
     assert_eq!(folder.eca(&["export", "--state", "copy"]).success(), text);
@@ -85,7 +88,9 @@ fn a_second_daemon_is_refused_and_an_export_is_not() {
 
 #[test]
 fn a_newer_format_or_a_foreign_file_is_refused_untouched() {
-    for (change, cause) in [("user_version = 2", "its format is 2"), ("application_id = 7", "another program")] {
+    for (change, cause) in
+        [("user_version = 2", "its format is 2"), ("application_id = 7", "another program")]
+    {
         let folder = kept_state();
         let database = rusqlite::Connection::open(folder.path(".eca/state.sqlite")).unwrap();
         database.execute_batch(&format!("PRAGMA {change}")).unwrap();
@@ -109,7 +114,9 @@ fn a_damaged_entry_stops_the_start() {
 fn a_store_that_cannot_grow_acknowledges_nothing_more() {
     let folder = folder_with(&[("kb.eca", "eca(occurs(e(N, _), _), _, assertz(seen(N))).")]);
     let mut limited = Command::new("sh");
-    limited.args(["-c", r#"trap '' XFSZ; ulimit -f 600; exec "$@""#, "sh", env!("CARGO_BIN_EXE_eca")]).args(RUN);
+    limited
+        .args(["-c", r#"trap '' XFSZ; ulimit -f 600; exec "$@""#, "sh", env!("CARGO_BIN_EXE_eca")])
+        .args(RUN);
     limited.current_dir(folder.path("")).stdout(Stdio::piped()).stderr(Stdio::piped());
     let daemon = Daemon::of(Arc::clone(&folder), limited);
     let offer = |number: usize| {

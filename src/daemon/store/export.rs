@@ -113,9 +113,12 @@ impl Export {
         rules.sort_unstable_by_key(|rule| rule.key);
         for rule in rules {
             let Counts { firings, failures, rollbacks, missed } = rule.counts;
-            let (prints, due) = (format!("[{}]", rule.prints.map(print).join(", ")), optional(rule.due.map(time)));
-            let (rest, counts) =
-                (word(IS_UNSETTLED, rule.is_unsettled), format!("[{firings}, {failures}, {rollbacks}, {missed}]"));
+            let (prints, due) =
+                (format!("[{}]", rule.prints.map(print).join(", ")), optional(rule.due.map(time)));
+            let (rest, counts) = (
+                word(IS_UNSETTLED, rule.is_unsettled),
+                format!("[{firings}, {failures}, {rollbacks}, {missed}]"),
+            );
             self.fact("rule_state", &[&rule.key, &prints, &rule.seen_through, &due, &rest, &counts]);
         }
     }
@@ -125,13 +128,19 @@ impl Export {
             let (sent, route) = (time(letter.time), optional(letter.route.as_deref().map(text)));
             let (message, fate) = (data(&letter.message), word(IS_DEAD, letter.is_dead));
             let (next, error) = (time(letter.not_before), text(&letter.error));
-            self.fact("letter", &[&letter.id, &sent, &route, &message, &fate, &letter.attempts, &next, &error]);
+            self.fact(
+                "letter",
+                &[&letter.id, &sent, &route, &message, &fate, &letter.attempts, &next, &error],
+            );
         }
         for Entry { number, firing } in &image.journal {
             let outcome = OUTCOME_NAMES[OUTCOMES.iter().position(|&it| it == firing.outcome).unwrap_or(0)];
             let [event, actions] = [firing.event.as_slice(), &firing.actions]
                 .map(|terms| format!("[{}]", Vec::from_iter(terms.iter().map(data)).join(", ")));
-            self.fact("firing", &[number, &text(&firing.rule), &time(firing.time), &outcome, &event, &actions]);
+            self.fact(
+                "firing",
+                &[number, &text(&firing.rule), &time(firing.time), &outcome, &event, &actions],
+            );
         }
     }
 }
@@ -147,7 +156,8 @@ impl Image {
             export.fact("update", &[&clause.order, &scope, &clause.line, &clause.column, &written]);
         }
         for (arrival, at) in &self.inbox {
-            export.fact("waiting", &[&time(*at), &word(RETRACTS, arrival.retract), &data(&arrival.occurrence)]);
+            export
+                .fact("waiting", &[&time(*at), &word(RETRACTS, arrival.retract), &data(&arrival.occurrence)]);
         }
         for ((id, retracts), at) in &self.ids {
             export.fact("seen_id", &[&time(*at), &word(RETRACTS, *retracts), &text(id)]);

@@ -100,7 +100,8 @@ impl Import {
                 image.rules.insert(state.key, state).is_none()
             }
             ("scope", [own, parent, id, file, kind]) => {
-                let (id, file, is_label) = (Arc::new(data(id)?), optional(file, text)?, flag(IS_LABEL, kind)?);
+                let (id, file, is_label) =
+                    (Arc::new(data(id)?), optional(file, text)?, flag(IS_LABEL, kind)?);
                 let scope = Scope { id, file, parent: self.scope(parent)?, is_label };
                 self.scopes.insert(number(own)?, Arc::new(scope)).is_none()
             }
@@ -151,9 +152,12 @@ impl Import {
 impl Image {
     pub(crate) fn from_text(file: &Arc<str>, text: &str) -> Result<Self, Diagnostic> {
         let (mut import, mut has_ended, mut last_line) = (Import::default(), false, 1);
-        let fault = |line, message: &str| Diagnostic::error("bad-state", file, Position::new(line, 1), message);
+        let fault =
+            |line, message: &str| Diagnostic::error("bad-state", file, Position::new(line, 1), message);
         let lines = (1..).zip(text.trim_start_matches('\u{feff}').lines());
-        for (line, text) in lines.filter(|(_, text)| !matches!(text.trim_start().chars().next(), None | Some('%'))) {
+        for (line, text) in
+            lines.filter(|(_, text)| !matches!(text.trim_start().chars().next(), None | Some('%')))
+        {
             let fact = parse_term(file, text).map_err(|mut fault| {
                 fault.position.line = line;
                 fault

@@ -66,7 +66,8 @@ proptest! {
 
 #[test]
 fn a_crash_after_any_write_changes_nothing() {
-    let events = "open(1) hire(1) buy(1) buy(1) pay(1) buy(2) pay(1) buy(1) close(1) buy(1) fire(1) open(2) buy(2)";
+    let events =
+        "open(1) hire(1) buy(1) buy(1) pay(1) buy(2) pay(1) buy(1) close(1) buy(1) fire(1) open(2) buy(2)";
     let events = (events.split(' ').zip(1..).map(|(event, id)| (event.parse().unwrap(), format!("k{id}"))))
         .map(|(event, id)| Event::new(event).with_id(id))
         .collect::<Vec<_>>();
@@ -74,16 +75,22 @@ fn a_crash_after_any_write_changes_nothing() {
     let rules = SHOP.replace("sendMessage(Now, What)", "assertz(said(Now, What))");
     let finish = |daemon: &super::Running| {
         events.iter().for_each(|event| _ = daemon.offer(std::slice::from_ref(event)).unwrap());
-        (1001..1006).for_each(|second| _ = daemon.jump_to(second));
+        (1002..1006).for_each(|second| _ = daemon.jump_to(second));
         daemon.ask("findall(_T-_W, said(_T, _W), A) ; stock(A, B) ; served(A) ; occurs(A, B)")
     };
-    let daemon = Site::new(&rules).start();
+    // No timer is due at 1001, where it could run before an event or after it.
+    let site = || {
+        let site = Site::new(&rules);
+        site.seconds.store(1001, Ordering::Relaxed);
+        site
+    };
+    let daemon = site().start();
     events.iter().for_each(|event| _ = daemon.offer(std::slice::from_ref(event)).unwrap());
     let history = daemon.site.disk.history.lock().clone();
     let expected = finish(&daemon);
     assert!(history.len() >= events.len() && expected.contains("unpaid(2)"), "{expected}");
     for (number, blobs) in history.into_iter().enumerate() {
-        let site = Site::new(&rules);
+        let site = site();
         *site.disk.blobs.lock() = blobs;
         assert_eq!(finish(&site.start()), expected, "after write {number}");
     }

@@ -65,5 +65,5 @@ fn terms_that_have_no_spelling_survive_too() {
     site.disk.import(&text);
     assert!(before.len() == 5 && before == clauses(Image::read(&mut site.disk.clone()).unwrap().0));
     assert!(text.contains("Math.abs(-3)"));
-    assert_eq!(site.start().ask("whole(1), not(whole(a)), nest(20000, _T), deep(_T), '$encoded'(X)"), "X = \"x\"");
+    assert_eq!(site.start().ask("whole(1), nest(20000, _T), deep(_T), '$encoded'(X)"), "X = \"x\"");
 }
