@@ -20,6 +20,14 @@ const RUNS: usize = 3;
 const RECORDING: &str = "eca(occurs(order(N, _), _), _, assertz(booked(N))).";
 const NOTIFYING: &str = "eca(occurs(order(N, _), _), _, sendMessage(hook, booked(N))).";
 
+/// Two rules, since one never overlaps itself. Each works for some milliseconds, since quick firings take turns.
+const LONG: &str = "
+    spin(0) :- !.
+    spin(N) :- M is N - 1, spin(M).
+    eca(occurs(order(N, _), _), spin(500000), assertz(priced(N))).
+    eca(occurs(order(N, _), _), spin(500000), assertz(checked(N))).
+    booked(N) :- priced(N), checked(N).";
+
 /// The first line and the body of one HTTP message.
 fn read_message(input: &mut BufReader<TcpStream>) -> io::Result<(String, String)> {
     let mut lines = input.by_ref().lines();
@@ -142,7 +150,7 @@ fn eca_rate(rules: &str, events: &[String], batch: usize, threads: usize) -> Out
         if start.elapsed() > Duration::from_secs(300) {
             return Err("not every event has fired".into());
         }
-        std::thread::sleep(Duration::from_millis(10));
+        std::thread::sleep(Duration::from_millis(20));
     }
     client.post("/v1/events", r#"{"event": "done"}"#)?;
     Ok(events.len() as f64 / start.elapsed().as_secs_f64())
@@ -208,14 +216,9 @@ fn main() -> Outcome {
         times.len()
     );
 
-    // One rule never overlaps itself, and quick firings take turns. So the long ones are those of two rules.
-    let long = |half| {
-        format!("eca(occurs(order(N, _), _), (N mod 2 =:= {half}, spin(200000)), assertz(booked(N))).\n")
-    };
-    let long = format!("spin(0) :- !.\nspin(N) :- M is N - 1, spin(M).\n{}{}", long(0), long(1));
     println!("\n| firings | one thread, events/s | two threads, events/s | gain |\n|---|--:|--:|--:|");
     for (name, rules, events) in
-        [("quick", RECORDING, &events[..]), ("long", &long, &events[..2 + count / 500])]
+        [("quick", RECORDING, &events[..]), ("long", LONG, &events[..2 + count / 1000])]
     {
         let [one, two] = medians([&|| eca_rate(rules, events, 100, 1), &|| eca_rate(rules, events, 100, 2)])?;
         println!("| {name} | {one:.0} | {two:.0} | {:.2} |", two / one);
