@@ -143,8 +143,8 @@ impl Daemon {
     pub(crate) fn open(setup: Setup) -> Result<Self, String> {
         let Setup { planner, mut store, threads, clock, observer, log, logs_firings } = setup;
         let read = store
-            .as_deref_mut()
-            .map(|store| Image::read(store))
+            .as_mut()
+            .map(|store| Image::read(&mut **store))
             .transpose()
             .map_err(|error| format!("error: {error}"))?;
         let (image, next_blob, bytes) = read.unwrap_or_default();

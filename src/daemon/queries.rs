@@ -52,10 +52,9 @@ impl Host for Sealed {
 pub(super) fn serve(pool: &Pool, queue: &Mutex<mpsc::Receiver<Query>>) {
     let mut machine =
         Machine::new(Box::new(Sealed), crate::temporal::NATIVES, Budget::new(0, Arc::clone(&pool.interrupt)));
-    while let Ok(Query { goal, answerer, state: (workspace, snapshot), clock }) = {
-        let next = queue.lock().recv();
-        next
-    } {
+    // A closure, so that the lock is not held while the query runs.
+    let next = || queue.lock().recv();
+    while let Ok(Query { goal, answerer, state: (workspace, snapshot), clock }) = next() {
         let shared = Arc::clone(&pool.state.lock().shared);
         machine.replace_workspace(workspace);
         (machine.budget.memory, machine.clock) = (shared.options.memory, clock);
