@@ -4,38 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::summary::{Access, Call, Outline, Owner, Summary};
 use crate::diagnostic::Diagnostic;
-
-/// For each of `count` nodes, a number that it shares with exactly those that it reaches and that reach it.
-///
-/// This is Kosaraju's algorithm, with explicit stacks.
-pub(super) fn components(count: usize, edges: &[(usize, usize)]) -> Vec<usize> {
-    let (mut forwards, mut backwards) = (vec![Vec::new(); count], vec![Vec::new(); count]);
-    for &(from, to) in edges {
-        forwards[from].push(to);
-        backwards[to].push(from);
-    }
-    let (mut is_seen, mut finished, mut path) = (vec![false; count], Vec::with_capacity(count), Vec::new());
-    for root in 0..count {
-        path.extend((!std::mem::replace(&mut is_seen[root], true)).then_some(root));
-        while let Some(&node) = path.last() {
-            match forwards[node].pop() {
-                Some(next) => path.extend((!std::mem::replace(&mut is_seen[next], true)).then_some(next)),
-                None => finished.extend(path.pop()),
-            }
-        }
-    }
-    let mut component = vec![usize::MAX; count];
-    for root in finished.into_iter().rev() {
-        path.push(root);
-        while let Some(node) = path.pop() {
-            if component[node] == usize::MAX {
-                component[node] = root;
-                path.append(&mut backwards[node]);
-            }
-        }
-    }
-    component
-}
+use crate::ir::components;
 
 pub(super) fn negation_through_recursion(summary: &Summary, calls: &[&Call], found: &mut Vec<Diagnostic>) {
     if !calls.iter().any(|call| call.is_negated) {

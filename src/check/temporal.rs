@@ -3,9 +3,9 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::calls::Run;
-use super::cycles::components;
 use super::summary::{Assumption, Summary};
 use crate::diagnostic::{Diagnostic, Position};
+use crate::ir::components;
 use crate::solve::brief;
 use crate::term::{Span, Symbol, Term};
 

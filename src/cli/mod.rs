@@ -5,6 +5,7 @@ mod convert;
 mod logging;
 mod prompt;
 mod query;
+mod recognize;
 mod replay;
 #[cfg(feature = "daemon")]
 mod run;
@@ -28,6 +29,7 @@ enum Command {
     Check(check::Arguments),
     Convert(convert::Arguments),
     Query(query::Arguments),
+    Recognize(recognize::Arguments),
     Replay(replay::Arguments),
     #[cfg(feature = "daemon")]
     Run(run::Arguments),
@@ -73,6 +75,7 @@ pub fn run() -> ExitCode {
         Command::Check(arguments) => check::run(&arguments),
         Command::Convert(arguments) => convert::run(&arguments),
         Command::Query(arguments) => query::run(&arguments),
+        Command::Recognize(arguments) => recognize::run(&arguments),
         Command::Replay(arguments) => replay::run(&arguments),
         #[cfg(feature = "daemon")]
         Command::Run(arguments) => run::run(&arguments),

@@ -21,7 +21,6 @@ use std::time::Instant;
 
 pub(crate) use check::{Checker, Report};
 pub use error::Error;
-#[cfg(feature = "daemon")]
 pub(crate) use error::diagnose;
 pub use intake::Receipt;
 use intake::take_in;
@@ -44,6 +43,7 @@ use crate::react::{Activity, Policy, Reactor, fire};
 use crate::solve::{Budget, Machine};
 use crate::syntax::ReadError;
 use crate::syntax::events::Event;
+use crate::temporal::Monitor;
 use crate::term::{Span, Term, Timestamp};
 
 /// A rule base and its events, on a virtual clock. The same calls always give the same outcome.
@@ -213,10 +213,21 @@ impl Engine {
         let delta = self.machine.workspace.take_delta();
         self.shared.publish(Activity::default(), &delta.messages);
         if delta.changes.is_empty() {
-            Vec::new()
-        } else {
-            self.reactor.absorb(self.machine.workspace.kb(), &delta.changes, self.clock)
+            return Vec::new();
         }
+        let mut faults = self.reactor.absorb(self.machine.workspace.kb(), &delta.changes, self.clock);
+        if delta.changes.iter().any(|it| it.added && Monitor::FUNCTORS.contains(&it.clause.functor)) {
+            faults.extend(self.check_monitors());
+        }
+        faults
+    }
+
+    /// Gives the errors in the rules that monitors run, and tells the observer of the warnings.
+    fn check_monitors(&self) -> Vec<Diagnostic> {
+        let (errors, warnings): (Vec<_>, Vec<_>) =
+            Monitor::check(&self.machine).into_iter().partition(Diagnostic::is_error);
+        warnings.into_iter().for_each(|warning| self.shared.notify(Notice::Problem(warning)));
+        errors
     }
 
     fn begin_query(&mut self) {

@@ -124,6 +124,6 @@ impl Engine {
         }
         self.commit().into_iter().for_each(|problem| self.shared.notify(super::Notice::Problem(problem)));
         _ = held.into_iter().try_for_each(sink);
-        Ok(undefined.iter().filter(|values| !seen.contains(values)).map(answer).collect())
+        Ok(undefined.iter().filter(|values| !seen.contains(*values)).map(answer).collect())
     }
 }

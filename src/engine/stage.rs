@@ -52,6 +52,9 @@ impl Engine {
         }
         let have_changed = digest != ledger.digest || files.done.len() != ledger.files.done.len();
         self.begin_query();
+        if let faults @ [_, ..] = &self.check_monitors()[..] {
+            return Err(ReadError::Invalid(faults.to_vec()).into());
+        }
         self.reactor.resume(&mut self.machine, rules, have_changed).map_err(ReadError::Invalid)?;
         let mut delta = self.machine.workspace.take_delta();
         delta.changes.retain(|change| !change.clause.is_fixed());

@@ -157,6 +157,10 @@ fn tidy(real: PathBuf) -> PathBuf {
 }
 
 impl Host for World {
+    fn fork(&self) -> Box<dyn Host> {
+        Box::new(Self::new(Arc::clone(&self.shared), Arc::clone(&self.interrupt), false))
+    }
+
     fn write(&mut self, text: &str) {
         const MAX_HELD: usize = 1 << 20;
         match &mut self.rehearsal {

@@ -4,6 +4,7 @@
 pub(crate) mod arbitrary;
 mod comment;
 pub(crate) mod condition;
+mod graph;
 mod invariants;
 mod operators;
 mod reaction;
@@ -11,6 +12,7 @@ mod reaction;
 use std::sync::Arc;
 
 pub(crate) use comment::unindented;
+pub(crate) use graph::components;
 pub(crate) use invariants::{first_variable, head_fault, id_fault};
 pub(crate) use operators::Operator;
 

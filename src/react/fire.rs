@@ -36,6 +36,10 @@ pub(crate) fn fire(machine: &mut Machine, job: &Job, policy: Policy) -> Activity
         _ if machine.workspace.is_concurrent() && !machine.workspace.still_holds(&job.rule.clause) => {
             return this.activity;
         }
+        Trigger::Monitor(monitor) => {
+            this.on_monitor(machine, &mut monitor.lock(), wake, settled);
+            ("", Ok(()))
+        }
         Trigger::Time(_) | Trigger::Tick { .. } => {
             ("time or event part", this.on_time(machine, &mut settled))
         }

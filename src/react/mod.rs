@@ -7,6 +7,7 @@ mod agenda;
 mod attempt;
 mod fire;
 mod memory;
+mod monitor;
 mod report;
 mod rule;
 #[cfg(feature = "daemon")]
@@ -105,7 +106,7 @@ impl Reactor {
     }
 
     pub(crate) fn rules(&self) -> usize {
-        self.slots.len()
+        self.slots.values().filter(|slot| !slot.rule.is_monitor()).count()
     }
 
     /// How many jobs have yet to start.
@@ -133,7 +134,9 @@ impl Reactor {
             (slot.seen_through, slot.is_running) = (activity.seen_through, false);
             (slot.looked_through, slot.look) = (kb.last_order(), activity.look);
             slot.counts += activity.counts;
-            for (time, occurrence) in activity.alarms.iter().filter(|_| job.rule.watched().is_some()) {
+            for (time, occurrence) in
+                activity.alarms.iter().filter(|_| job.rule.watched().is_some() || job.rule.is_monitor())
+            {
                 let key = (*time, order, occurrence.as_ref().map_or(0, |it| it.order));
                 slot.alarms += usize::from(self.alarms.insert(key, occurrence.clone()).is_none());
             }
@@ -200,7 +203,7 @@ impl Reactor {
         for group in woken.chunk_by(|a, b| a.0 == b.0) {
             let Some(rule) = self.slots.get(&group[0].0).map(|slot| Arc::clone(&slot.rule)) else { continue };
             let is_opaque = rule.watched().is_some_and(|watched| watched.impact.is_opaque);
-            if group.iter().any(|(_, change)| Impact::is_outdated_by(&change.clause)) {
+            if !rule.is_monitor() && group.iter().any(|(_, change)| Impact::is_outdated_by(&change.clause)) {
                 self.unsubscribe(&rule);
                 added.push(Arc::clone(&rule.clause));
             } else if is_opaque {
@@ -266,6 +269,7 @@ impl Reactor {
             self.opaque.extend(watched.impact.is_opaque.then_some(order));
             from = from.max(just_after(now));
         }
+        self.opaque.extend(rule.is_monitor().then_some(order));
         let fresh = Slot {
             rule: Arc::clone(&rule),
             seen_through: 0,
@@ -285,7 +289,7 @@ impl Reactor {
         slot.rule = Arc::clone(&rule);
         slot.due = rule.schedule(self.tick).and_then(|schedule| schedule.next_from(from));
         slot.due.into_iter().for_each(|due| self.timers.entry(due).or_default().push(order));
-        rule.watched().is_some().then_some(rule)
+        (rule.watched().is_some() || rule.is_monitor()).then_some(rule)
     }
 
     fn unsubscribe(&mut self, rule: &Rule) {

@@ -2,10 +2,13 @@
 
 use std::sync::{Arc, OnceLock};
 
+use parking_lot::Mutex;
+
 use super::report::about_rule;
 use crate::diagnostic::Diagnostic;
 use crate::kb::{Clause, FIRST_UPDATE, Kb};
-use crate::solve::{EventPattern, Impact, OCCURS, brief, operator_of};
+use crate::solve::{EventPattern, Impact, OCCURS, RECOGNITION, brief, operator_of};
+use crate::temporal::Monitor;
 use crate::term::{Block, Cell, Functor, Heap, Packed, Schedule, ScheduleError, Span, known, with_stack};
 
 pub(crate) struct Rule {
@@ -27,6 +30,8 @@ pub(crate) enum Trigger {
     Event(Box<Watched>),
     /// Runs once for each new solution of its condition.
     Condition(Box<Watched>),
+    /// No rule of the user's, but a calculus that hears of every change.
+    Monitor(Box<Mutex<Monitor>>),
 }
 
 pub(crate) struct Watched {
@@ -56,13 +61,18 @@ pub(super) const NO_ELSE: Cell = Cell::atom(known::FAIL);
 
 impl Rule {
     pub(crate) fn is_rule(functor: Functor) -> bool {
-        functor.name == known::ECA && (2..=6).contains(&functor.arity)
+        functor.name == known::ECA && (2..=6).contains(&functor.arity) || Monitor::FUNCTORS.contains(&functor)
     }
 
     /// `kb` tells what the parts call. `heap` is scratch space.
     pub(super) fn new(clause: &Clause, kb: &Kb, heap: &mut Heap) -> Result<Self, Diagnostic> {
         let refused =
             |code, ScheduleError { message, help }| about_rule(code, clause, message).with_help(help);
+        if let Some(monitor) = Monitor::of(clause) {
+            let (name, parts) = (OnceLock::from(Arc::from(monitor.name())), clause.term.clone());
+            let trigger = Trigger::Monitor(Box::new(Mutex::new(monitor)));
+            return Ok(Self { clause: Clause::clone(clause), key: clause.order, name, parts, trigger });
+        }
         heap.clear();
         let root = heap.load_block(clause.term.cells());
         let given = without_blanks(heap, clause.head_in(heap, root));
@@ -132,6 +142,9 @@ impl Rule {
     /// A fingerprint of the parts that make it run.
     #[cfg(feature = "daemon")]
     pub(super) fn trigger_print(&self) -> u64 {
+        if self.is_monitor() {
+            return crate::term::fingerprint([&self.parts]);
+        }
         let mut heap = Heap::default();
         heap.hold_all(&self.parts);
         let Parts { time, event, condition, .. } = self.load(&mut heap);
@@ -150,14 +163,19 @@ impl Rule {
     pub(super) fn watched(&self) -> Option<&Watched> {
         match &self.trigger {
             Trigger::Event(watched) | Trigger::Condition(watched) => Some(watched),
-            Trigger::Time(_) | Trigger::Tick { .. } => None,
+            Trigger::Time(_) | Trigger::Tick { .. } | Trigger::Monitor(_) => None,
         }
+    }
+
+    pub(super) fn is_monitor(&self) -> bool {
+        matches!(self.trigger, Trigger::Monitor(_))
     }
 
     /// When the clock wakes the rule, if it does.
     pub(super) fn schedule(&self, tick: Span) -> Option<Schedule> {
         match &self.trigger {
             Trigger::Time(schedule) => Some(Schedule::clone(schedule)),
+            Trigger::Monitor(_) => None,
             _ if self.watched().is_none_or(|watched| watched.impact.is_volatile()) => {
                 Some(Schedule::Every(tick))
             }
@@ -204,6 +222,9 @@ fn as_trigger(heap: &mut Heap, kb: &Kb, goal: Cell, is_event: bool) -> Cell {
             heap.new_compound(known::EVENT, &[goal, interval])
         }
         (known::NEG, [_]) => goal,
+        (known::HAPPENS_AT, &[event, time]) if is_event && kb.predicate(RECOGNITION).is_some() => {
+            heap.new_compound(known::OCCURS, &[event, time])
+        }
         _ if is_event
             && kb.predicate(functor).is_none()
             && operator_of(heap, goal).is_some_and(|(it, args)| it.takes(args.len())) =>

@@ -82,7 +82,9 @@ impl Reactor {
     ) -> Result<(), Vec<Diagnostic>> {
         let (kb, now): (&Kb, _) = (machine.workspace.kb(), machine.clock);
         let mut clauses: Vec<Clause> = (2..=6)
-            .flat_map(|arity| Vec::from_iter(kb.clauses(Functor::new(known::ECA, arity)).iter().cloned()))
+            .map(|arity| Functor::new(known::ECA, arity))
+            .chain(crate::temporal::Monitor::FUNCTORS)
+            .flat_map(|functor| Vec::from_iter(kb.clauses(functor).iter().cloned()))
             .collect();
         clauses.sort_by_key(|clause| clause.order);
         let (mut rules, mut faults) = (Vec::new(), Vec::new());
@@ -118,9 +120,9 @@ impl Reactor {
                     state.due.into_iter().for_each(|due| self.timers.entry(due).or_default().push(order));
                 }
             }
-            if let Some(rule) =
-                watched.filter(|_| have_changed || state.is_none_or(|state| state.is_unsettled))
-            {
+            if let Some(rule) = watched.filter(|rule| {
+                rule.is_monitor() || have_changed || state.is_none_or(|state| state.is_unsettled)
+            }) {
                 self.agenda.push_back(Job::new(rule, Wake::Everything, now, None));
                 self.waiting += 1;
             }
@@ -191,12 +193,13 @@ impl Reactor {
                 Trigger::Time(_) => "schedule",
                 Trigger::Tick { .. } => "tick",
                 Trigger::Event(_) => "event",
-                Trigger::Condition(_) => "condition",
+                Trigger::Condition(_) | Trigger::Monitor(_) => "condition",
             },
             due: slot.due,
             counts: slot.counts,
         };
-        let mut reports: Vec<RuleReport> = self.slots.values().map(report).collect();
+        let mut reports: Vec<RuleReport> =
+            self.slots.values().filter(|slot| !slot.rule.is_monitor()).map(report).collect();
         reports.sort_by_key(|report| report.clause.order);
         reports
     }

@@ -17,6 +17,7 @@ mod library;
 mod link;
 mod load;
 mod machine;
+mod monitors;
 mod notes;
 mod pattern;
 mod priority;
@@ -42,6 +43,7 @@ pub(crate) use integrity::{GUARDS, Violation};
 pub(crate) use library::{Args, Entry as Builtin, Natives, builtins, public as builtin};
 pub(crate) use load::Loader;
 pub(crate) use machine::{Budget, Machine};
+pub(crate) use monitors::RECOGNITION;
 pub(crate) use notes::lower_goal;
 pub(crate) use pattern::{EventPattern, interval_pattern, operator_of};
 #[cfg(feature = "daemon")]
@@ -82,6 +84,11 @@ pub(crate) trait Host: Send {
 
     /// Ends a query or firing. Unless it committed, it will run again and must repeat no effect.
     fn finish(&mut self, committed: bool);
+
+    /// A host for a machine that works on its own.
+    fn fork(&self) -> Box<dyn Host> {
+        Box::new(view::Absent)
+    }
 }
 
 #[derive(Clone, PartialEq)]
@@ -103,6 +110,18 @@ pub(crate) fn indicator(functor: Functor) -> Term {
 /// Whether the library's predicate of this name reads the clock.
 pub(crate) fn reads_clock(functor: Functor) -> bool {
     library::public(functor).is_some_and(|entry| entry.reads_clock)
+}
+
+/// The goals of a conjunction, in order.
+pub(crate) fn conjuncts(block: &impl Block, body: Cell) -> Vec<Cell> {
+    let (mut found, mut pending) = (Vec::new(), vec![body]);
+    while let Some(goal) = pending.pop() {
+        match block.args_of(goal, known::COMMA) {
+            Some([first, rest]) => pending.extend([rest, first]),
+            None => found.push(goal),
+        }
+    }
+    found
 }
 
 /// Whether `goal` holds a cut that reaches beyond it.

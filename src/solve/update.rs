@@ -59,6 +59,9 @@ impl Machine {
                 None => sequence,
             });
         }
+        if clause.functor.name.is_known() {
+            self.start_monitors(&clause)?;
+        }
         self.code.links.doubt(&clause);
         let declares = matches!(clause.functor.name, known::EQUATION | known::SAME | known::OPEN)
             && !clause.is_ground_fact;
@@ -209,16 +212,18 @@ impl Machine {
             let scope = self.event_scope(known::HISTORY, kind.name)?;
             self.add_term(happens, Some(scope), false)?;
         }
+        self.record_input(&occurrence)?;
         self.add_clause(occurrence, None, Position::default(), false)
     }
 
     /// Withdraws one occurrence of `event`: the one at `time`, or else the latest. Tells whether there was one.
     pub(crate) fn withdraw_event(&mut self, event: Cell, time: Option<Timestamp>) -> Faulty<bool> {
         let functor = self.event_type(event)?;
-        let kept_as =
-            if self.is_historic(functor)? { &[known::OCCURS, known::HAPPENS][..] } else { &[known::OCCURS] };
+        let mut kept_as = vec![known::OCCURS];
+        kept_as.extend(self.is_historic(functor)?.then_some(known::HAPPENS));
+        kept_as.extend(self.workspace.kb().predicate(super::RECOGNITION).map(|_| known::HAPPENS_AT));
         let mut found = false;
-        for &name in kept_as {
+        for name in kept_as {
             let any_time = self.heap.new_var();
             let head = self.heap.new_compound(name, &[event, any_time]);
             let is_meant = |clause: &Clause| {

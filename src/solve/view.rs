@@ -25,7 +25,7 @@ struct View {
 }
 
 /// Stands in for the host, which the machines hand to each other.
-struct Absent;
+pub(super) struct Absent;
 
 impl Host for Absent {
     fn write(&mut self, _: &str) {}

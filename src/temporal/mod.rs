@@ -3,13 +3,20 @@
 mod algebra;
 mod calculus;
 mod circularity;
+mod inertia;
+mod intervals;
+mod monitor;
 mod retention;
+mod stream;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use algebra::each_match;
 pub(crate) use calculus::{Look, changed_since};
+pub(crate) use intervals::{Interval, OPEN};
+pub(crate) use monitor::{Monitor, Progress};
 pub(crate) use retention::{DELIVERED, expire, horizon_start};
+pub(crate) use stream::{Correction, Recognizer, Rejection, Settings, Skipped};
 
 use crate::solve::Natives;
 
@@ -28,4 +35,12 @@ pub(crate) const NATIVES: Natives = &[
     ("$period_at", 3, calculus::period_at),
     ("$retained", 1, calculus::retained),
     ("horizon", 1, retention::declare),
+    ("$happens_at", 2, stream::recorded),
+    ("$window", 3, stream::window),
+    ("$from_points", 4, stream::intervals_of_points),
+    ("union_all", 2, stream::union_all),
+    ("intersect_all", 2, stream::intersect_all),
+    ("relative_complement_all", 3, stream::relative_complement_all),
+    ("complement_all", 2, stream::complement_all),
+    ("allen", 5, stream::allen),
 ];

@@ -140,6 +140,12 @@ impl PartialEq for Packed {
 
 impl Eq for Packed {}
 
+impl std::borrow::Borrow<[Cell]> for Packed {
+    fn borrow(&self) -> &[Cell] {
+        &self.cells
+    }
+}
+
 impl Hash for Packed {
     fn hash<H: Hasher>(&self, state: &mut H) {
         self.cells.hash(state);

@@ -18,6 +18,8 @@ use crate::term::{Kind, Term, Timestamp};
 pub struct Event {
     pub(crate) term: Term,
     pub(crate) time: Option<Timestamp>,
+    /// When it came, if the stream says. Only recognition looks at it.
+    pub(crate) arrival: Option<Timestamp>,
     pub(crate) id: Option<String>,
     pub(crate) retract: bool,
 }
@@ -25,7 +27,7 @@ pub struct Event {
 impl Event {
     /// The event `term`, an atom or a compound term without variables. It happens when it arrives.
     pub fn new(term: Term) -> Self {
-        Self { term, time: None, id: None, retract: false }
+        Self { term, time: None, arrival: None, id: None, retract: false }
     }
 
     /// This event, happening at `time`.

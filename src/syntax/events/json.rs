@@ -12,7 +12,7 @@ use crate::syntax::json::value::term_of_json;
 use crate::syntax::text::parse_term;
 use crate::term::{Term, Timestamp};
 
-const KEYS: [&str; 5] = ["event", "time", "id", "retract", "data"];
+const KEYS: [&str; 6] = ["event", "time", "id", "retract", "arrival", "data"];
 pub(super) const EXAMPLE: &str = r#"write one event a line, such as {"event": "order(ann,3)", "time": 17}"#;
 pub(super) const TERM_EXAMPLE: &str =
     "an event looks like `alarm` or `order('Ann', 3)`; quote names that start with a capital or `_`";
@@ -56,12 +56,14 @@ impl EventText<'_> {
             return self.cloud_event(object).unwrap_or_else(|| Err(self.stray(key)));
         }
         let [.., data] = values;
-        let [term, time, id, retract, _] = values.map(|value| value.filter(|&value| value != "null"));
+        let [term, time, id, retract, arrival, _] =
+            values.map(|value| value.filter(|&value| value != "null"));
         let term = term.ok_or_else(|| {
             self.fault(object.trim_start(), "this object has no \"event\"").with_help(EXAMPLE)
         })?;
         let mut event = self.term(term)?.with_arguments(data.map(|data| self.data(data)).transpose()?);
         event.time = time.map(|time| self.time(time)).transpose()?;
+        event.arrival = arrival.map(|time| self.time(time)).transpose()?;
         event.id = id.map(|id| self.id(id)).transpose()?;
         event.retract = match retract {
             None | Some("false") => false,

@@ -9,6 +9,7 @@ mod json;
 mod lines;
 mod plain;
 mod reader;
+mod records;
 #[cfg(test)]
 mod tests;
 

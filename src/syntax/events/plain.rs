@@ -67,7 +67,7 @@ pub(super) fn event(line: &str) -> Option<Event> {
             return None;
         }
         if scan.mark(",").is_none() {
-            return (scan.0 == "}").then_some(Event { term: term?, time, id, retract: false });
+            return (scan.0 == "}").then_some(Event { term: term?, time, arrival: None, id, retract: false });
         }
     }
 }

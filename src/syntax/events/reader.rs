@@ -1,13 +1,13 @@
-//! Streams of events. The content tells JSON lines from CSV.
+//! Streams of events. The content tells JSON lines, CSV and RTEC's records apart.
 
 use std::collections::VecDeque;
 use std::io::BufRead;
 use std::sync::Arc;
 
-use super::Event;
 use super::csv::Table;
 use super::json::{EXAMPLE, EventText};
 use super::lines::{Line, Lines};
+use super::{Event, records};
 use crate::diagnostic::{Diagnostic, Position, add_excerpts};
 use crate::syntax::limits::LIMITS;
 
@@ -39,6 +39,7 @@ enum Format {
     /// An array that began the stream on this line, and has not ended.
     Array(u32, String),
     Csv(Box<Table>),
+    Records,
 }
 
 impl<R: BufRead> EventReader<R> {
@@ -46,6 +47,11 @@ impl<R: BufRead> EventReader<R> {
         let parser =
             Parser { file, line: 0, format: Format::Unknown, title: Vec::new(), ready: VecDeque::new() };
         Self { lines: Some(Lines::new(input)), parser }
+    }
+
+    /// The file, and the line that was read last.
+    pub(crate) fn place(&self) -> (&Arc<str>, u32) {
+        (&self.parser.file, self.parser.line)
     }
 }
 
@@ -129,7 +135,14 @@ impl Parser {
                 }
             }
             Format::Csv(table) => self.ready.extend(table.take(self.line, text)),
-            Format::Unknown if start.is_empty() => {}
+            Format::Unknown | Format::Records if start.is_empty() => {}
+            Format::Records => {
+                let event = records::event(text).map_err(|(field, why)| {
+                    let fault = EventText { file: &self.file, text }.fault(field, why);
+                    placed(fault.with_help(records::EXAMPLE), self.line, text)
+                });
+                self.ready.push_back(event);
+            }
             Format::Unknown => self.tell_format(text),
         }
     }
@@ -144,6 +157,11 @@ impl Parser {
                 return;
             }
             self.format = Format::Json;
+            return self.take(text);
+        }
+        if records::is_record(text) {
+            self.ready.extend(self.title.drain(..).map(Err));
+            self.format = Format::Records;
             return self.take(text);
         }
         match Table::under(&self.file, text) {
@@ -175,7 +193,9 @@ impl Parser {
         match std::mem::replace(&mut self.format, Format::Json) {
             Format::Array(line, text) => self.take_batch(line, &text),
             Format::Csv(table) => self.ready.extend(table.unfinished().map(Err)),
-            Format::Unknown | Format::Json => self.ready.extend(self.title.drain(..).map(Err)),
+            Format::Unknown | Format::Json | Format::Records => {
+                self.ready.extend(self.title.drain(..).map(Err))
+            }
         }
     }
 }

@@ -125,27 +125,14 @@ fn add_calls(nodes: &mut [Node], caller: usize, body: &Term, index: &BTreeMap<&K
     }
 }
 
-/// The strongly connected components, by Kosaraju's two searches.
+/// The sets of predicates that call each other.
 fn components(nodes: &[Node]) -> Vec<BTreeSet<usize>> {
-    let (mut finished, mut is_visited) = (Vec::new(), vec![false; nodes.len()]);
-    let mut pending: Vec<_> = (0..nodes.len()).map(|node| (node, false)).collect();
-    while let Some((node, is_leaving)) = pending.pop() {
-        if is_leaving {
-            finished.push(node);
-        } else if !std::mem::replace(&mut is_visited[node], true) {
-            pending.push((node, true));
-            pending.extend(nodes[node].calls.iter().map(|&(callee, _)| (callee, false)));
-        }
+    let calls =
+        nodes.iter().enumerate().flat_map(|(caller, node)| node.calls.iter().map(move |it| (caller, it.0)));
+    let mut sets = vec![BTreeSet::new(); nodes.len()];
+    for (node, set) in crate::ir::components(nodes.len(), &calls.collect::<Vec<_>>()).into_iter().enumerate()
+    {
+        sets[set].insert(node);
     }
-    let component = |root: usize| {
-        let (mut members, mut pending) = (BTreeSet::new(), vec![root]);
-        while let Some(node) = pending.pop() {
-            if std::mem::take(&mut is_visited[node]) {
-                members.insert(node);
-                pending.extend(&nodes[node].callers);
-            }
-        }
-        members
-    };
-    finished.into_iter().rev().map(component).collect()
+    sets
 }

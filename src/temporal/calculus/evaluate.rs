@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::apply::Repair;
 use super::index::{FIRST_DERIVED, TaskId};
 use super::repair::working;
-use super::theory::{INITIATES, Rule, Source, Theory};
+use super::theory::{INITIATES, Rule, Source, Theory, is_for_recognition};
 use crate::kb::Clause;
 use crate::solve::{Fault, Faulty, Machine, TERMINATES};
 use crate::term::{Block, Cell, Functor, Packed, Timestamp, known};
@@ -87,7 +87,9 @@ pub(super) fn effects(
     let (mut outcome, is_contested) = (Outcome::default(), m.workspace.kb().has_priorities());
     let mut clauses = effect_clauses(m, INITIATES, event);
     let count = clauses.len();
-    clauses.retain(|clause| !theory.loose.contains_key(&clause.order));
+    clauses.retain(|clause| {
+        !theory.loose.contains_key(&clause.order) && !is_for_recognition(m.workspace.kb(), clause)
+    });
     if clauses.len() == count && clauses.iter().any(|clause| clause.is_rule || is_contested) {
         let fluent = m.heap.new_var();
         let goal = m.heap.new_compound(known::INITIATES, &[event, fluent, time]);
@@ -104,6 +106,9 @@ pub(super) fn effects(
     // A termination is asked about whole fluents, so that its body may test them.
     let mut doubtful: Vec<Packed> = Vec::new();
     for clause in &effect_clauses(m, TERMINATES, event) {
+        if is_for_recognition(m.workspace.kb(), clause) {
+            continue;
+        }
         let is_certain = !clause.is_rule && !is_contested;
         let found = with_head(m, clause, occurrence, |m, pattern, _| {
             let mut fluents = match m.heap.is_ground(pattern) {

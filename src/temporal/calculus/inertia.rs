@@ -1,14 +1,11 @@
-//! From effects at instants to maximal intervals. Times are microseconds, and an interval is `(start, end]`.
+//! Each fluent's effects and intervals, as persistent values. Times are microseconds, and an interval is `(start, end]`.
 
 use imbl::OrdMap;
-use smallvec::SmallVec;
 
+pub(super) use crate::temporal::inertia::Shift;
+use crate::temporal::inertia::{Course, Tally};
+pub(super) use crate::temporal::intervals::{DAWN, OPEN};
 use crate::term::Timestamp;
-
-/// When `initially` takes effect.
-pub(super) const DAWN: i64 = i64::MIN;
-/// The end of an interval that has none.
-pub(super) const OPEN: i64 = i64::MAX;
 
 pub(super) type FluentId = u64;
 
@@ -16,29 +13,6 @@ pub(super) type FluentId = u64;
 pub(super) struct Effect {
     pub fluent: FluentId,
     pub initiates: bool,
-}
-
-/// The effects on one fluent at one instant.
-#[derive(Clone, Copy, Default)]
-struct Tally {
-    initiations: u32,
-    terminations: u32,
-    is_date: bool,
-}
-
-impl Tally {
-    /// Whether the fluent holds afterwards, if the instant has a say.
-    fn verdict(self) -> Option<bool> {
-        (self.initiations > 0 || self.terminations > 0).then_some(self.terminations == 0)
-    }
-}
-
-/// How one effect changed a fluent's intervals.
-pub(super) struct Shift {
-    /// Its truth has changed after the effect and up to this time.
-    pub until: i64,
-    pub gone: SmallVec<[[i64; 2]; 2]>,
-    pub made: SmallVec<[[i64; 2]; 2]>,
 }
 
 #[derive(Clone, Default)]
@@ -87,50 +61,52 @@ impl Inertia {
     }
 
     /// Adds an effect, or takes back one that was added.
-    pub(super) fn count(
-        &mut self,
-        Effect { fluent, initiates }: Effect,
-        at: Timestamp,
-        adds: bool,
-    ) -> Option<Shift> {
-        let time = at.micros();
-        // Most effects are the fluent's latest, and then one search tells all.
-        let latest =
-            self.effects.get_prev(&(fluent, OPEN)).filter(|(key, _)| key.0 == fluent).map(|(key, _)| key.1);
-        let is_latest = latest.is_none_or(|latest| latest < time);
-        let old = if is_latest {
-            Tally::default()
-        } else {
-            self.effects.get(&(fluent, time)).copied().unwrap_or_default()
+    pub(super) fn count(&mut self, effect: Effect, at: Timestamp, adds: bool) -> Option<Shift> {
+        OneFluent { all: self, id: effect.fluent }.count(at.micros(), effect.initiates, adds, at.is_date())
+    }
+}
+
+struct OneFluent<'a> {
+    all: &'a mut Inertia,
+    id: FluentId,
+}
+
+impl Course for OneFluent<'_> {
+    fn tally(&self, time: i64) -> Tally {
+        self.all.effects.get(&(self.id, time)).copied().unwrap_or_default()
+    }
+
+    fn set_tally(&mut self, time: i64, tally: Option<Tally>) {
+        match tally {
+            Some(tally) => self.all.effects.insert((self.id, time), tally),
+            None => self.all.effects.remove(&(self.id, time)),
         };
-        let mut new = Tally { is_date: old.is_date || adds && at.is_date(), ..old };
-        let counter = if initiates { &mut new.initiations } else { &mut new.terminations };
-        *counter = counter.saturating_add_signed(if adds { 1 } else { -1 });
-        match new.verdict() {
-            Some(_) => self.effects.insert((fluent, time), new),
-            None => self.effects.remove(&(fluent, time)),
+    }
+
+    fn latest_effect(&self) -> Option<i64> {
+        self.all.effects.get_prev(&(self.id, OPEN)).filter(|(key, _)| key.0 == self.id).map(|(key, _)| key.1)
+    }
+
+    fn effect_after(&self, time: i64) -> Option<i64> {
+        self.all
+            .effects
+            .get_next(&(self.id, time + 1))
+            .filter(|(key, _)| key.0 == self.id)
+            .map(|(key, _)| key.1)
+    }
+
+    fn around(&self, time: i64) -> Option<[i64; 2]> {
+        self.all.around(self.id, time)
+    }
+
+    fn end_of(&self, start: i64) -> Option<i64> {
+        self.all.end_of(self.id, start)
+    }
+
+    fn set_end(&mut self, start: i64, end: Option<i64>) {
+        match end {
+            Some(end) => self.all.intervals.insert((self.id, start), end),
+            None => self.all.intervals.remove(&(self.id, start)),
         };
-        let held = self.around(fluent, time);
-        let [was, is] = [old, new].map(|tally| tally.verdict().unwrap_or(held.is_some()));
-        if was == is || time == OPEN {
-            return None;
-        }
-        let next = (!is_latest).then(|| self.effects.get_next(&(fluent, time + 1))).flatten();
-        let until = next.filter(|(key, _)| key.0 == fluent).map_or(OPEN, |(key, _)| key.1);
-        let mut shift = Shift { until, gone: SmallVec::new(), made: SmallVec::new() };
-        if is {
-            let after = (until != OPEN).then(|| self.end_of(fluent, until)).flatten().map(|end| [until, end]);
-            shift.gone.extend(held.into_iter().chain(after));
-            shift.made.push([held.map_or(time, |it| it[0]), after.map_or(until, |it| it[1])]);
-        } else {
-            let [start, end] = held.or_else(|| Some([time, self.end_of(fluent, time)?]))?;
-            shift.gone.push([start, end]);
-            shift.made.extend([[start, time], [until, end]].into_iter().filter(|[start, end]| start < end));
-        }
-        for &[start, _] in shift.gone.iter().filter(|gone| shift.made.iter().all(|made| made[0] != gone[0])) {
-            self.intervals.remove(&(fluent, start));
-        }
-        shift.made.iter().for_each(|&[start, end]| _ = self.intervals.insert((fluent, start), end));
-        Some(shift)
     }
 }

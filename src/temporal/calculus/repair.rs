@@ -187,6 +187,7 @@ fn take_in(
                 }
             }
         }
+        INITIALLY if super::theory::is_for_recognition(m.workspace.kb(), clause) => {}
         INITIALLY | EDGE | ENDED => {
             if let Some((fluent, time, initiates)) = stored_effect(&mut m.heap, clause) {
                 let fluent = repair.index().fluents.intern(fluent);

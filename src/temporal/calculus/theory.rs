@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use crate::kb::{Clause, Kb};
-use crate::solve::{Faulty, HAPPENS, OCCURS, builtin, cuts};
+use crate::solve::{Faulty, HAPPENS, OCCURS, RECOGNITION, TERMINATES, builtin, conjuncts, cuts};
 use crate::term::{Block, Cell, Functor, Heap, Packed, known};
 
 pub(super) const INITIALLY: Functor = Functor::new(known::INITIALLY, 1);
@@ -42,17 +42,6 @@ pub(super) struct Theory {
     by_source: FxHashMap<(Source, Option<Functor>), Vec<u32>>,
     /// The clauses that do not give their whole fluent, by order, each with its fluent.
     pub loose: FxHashMap<i64, Arc<Packed>>,
-}
-
-pub(super) fn conjuncts(block: &impl Block, body: Cell) -> Vec<Cell> {
-    let (mut found, mut pending) = (Vec::new(), vec![body]);
-    while let Some(goal) = pending.pop() {
-        match block.args_of(goal, known::COMMA) {
-            Some([first, rest]) => pending.extend([rest, first]),
-            None => found.push(goal),
-        }
-    }
-    found
 }
 
 /// Whether `clause` may leave a variable of `fluent` unbound, or tests one before it is bound.
@@ -92,7 +81,20 @@ fn is_loose(clause: &Clause, fluent: usize) -> bool {
 }
 
 fn general(kb: &Kb, functor: Functor) -> impl Iterator<Item = &Clause> {
-    kb.predicate(functor).into_iter().flat_map(|predicate| predicate.general.iter())
+    let general = kb.predicate(functor).into_iter().flat_map(|predicate| predicate.general.iter());
+    general.filter(|clause| !is_for_recognition(kb, clause))
+}
+
+/// Whether `clause` gives an effect on a fluent with a value, in a rule base where recognition sees to those.
+pub(super) fn is_for_recognition(kb: &Kb, clause: &Clause) -> bool {
+    let fluent = match clause.functor {
+        INITIALLY => clause.args()[0],
+        INITIATES | TERMINATES => clause.args()[1],
+        _ => return false,
+    };
+    clause.term.args_of::<2>(fluent, known::EQUALS).is_some()
+        && clause.scope.is_some()
+        && kb.predicate(RECOGNITION).is_some()
 }
 
 impl Theory {

@@ -12,7 +12,7 @@ use proptest::test_runner::{Config, RngSeed};
 
 use crate::{Document, Engine, Event, Notice, Options, Timestamp};
 
-fn seeded(cases: u32) -> Config {
+pub(super) fn seeded(cases: u32) -> Config {
     Config {
         cases,
         rng_seed: RngSeed::Fixed(5),
@@ -29,13 +29,13 @@ fn answer_set(answers: &str) -> std::collections::BTreeSet<String> {
 }
 
 /// An engine, and each message that it has sent, as `Time: Message`.
-struct Run {
-    engine: Engine,
+pub(super) struct Run {
+    pub engine: Engine,
     sent: Arc<Mutex<Vec<String>>>,
 }
 
 impl Run {
-    fn new(rules: &str) -> Self {
+    pub(super) fn new(rules: &str) -> Self {
         let (sent, mut options) = (Arc::<Mutex<Vec<String>>>::default(), Options::default());
         let log = Arc::clone(&sent);
         options.observe(move |notice| match notice {
@@ -55,25 +55,25 @@ impl Run {
         Self { engine, sent }
     }
 
-    fn event(time: i64, event: &str) -> Event {
+    pub(super) fn event(time: i64, event: &str) -> Event {
         Event::new(event.parse().unwrap()).at(Timestamp::from_seconds(time).unwrap())
     }
 
-    fn send(&mut self, events: &[(i64, &str)]) -> &mut Self {
+    pub(super) fn send(&mut self, events: &[(i64, &str)]) -> &mut Self {
         events.iter().for_each(|&(time, event)| _ = self.engine.send(&Self::event(time, event)).unwrap());
         self
     }
 
-    fn until(&mut self, time: i64) -> &mut Self {
+    pub(super) fn until(&mut self, time: i64) -> &mut Self {
         self.engine.advance_to(Timestamp::from_seconds(time).unwrap()).unwrap();
         self
     }
 
-    fn sent(&mut self) -> Vec<String> {
+    pub(super) fn sent(&mut self) -> Vec<String> {
         std::mem::take(&mut self.sent.lock())
     }
 
-    fn ask(&mut self, goal: &str) -> String {
+    pub(super) fn ask(&mut self, goal: &str) -> String {
         match self.engine.query(&goal.parse().unwrap()) {
             Ok(answers) if answers.is_empty() => "false".into(),
             Ok(answers) => answers.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ; "),

@@ -1,0 +1,235 @@
+//! `eca recognize`
+
+mod feed;
+mod output;
+
+use std::io::{IsTerminal, Write};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use feed::{Admission, Feed, whole_seconds};
+use output::{Format, Writer};
+
+use super::session::{Output, Rules, span};
+use super::{Failure, Outcome};
+use crate::engine::diagnose;
+use crate::kb::Origin;
+use crate::solve::Fault;
+use crate::temporal::{Recognizer, Settings, Skipped, horizon_start};
+use crate::{Engine, Notice, Timestamp};
+
+/// Recognise lasting situations in a stream, with rules written for RTEC
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example: eca recognize samples/vessels/vessels.eca --events samples/vessels/day.csv --step 1h"
+)]
+pub(super) struct Arguments {
+    /// A file of RTEC's records, JSON lines, CloudEvents or CSV, in the order of arrival; `-` is standard input
+    #[arg(long, value_name = "FILE", required = true)]
+    events: Vec<PathBuf>,
+    /// When to start; records that arrive then or earlier are skipped [default: the last multiple of the step before the first]
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    from: Option<Timestamp>,
+    /// When to stop [default: the last arrival]
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    until: Option<Timestamp>,
+    /// The time from one query to the next
+    #[arg(long, value_name = "SPAN", value_parser = length)]
+    step: i64,
+    /// Look back this far at each query, and give RTEC's results [default: results that do not depend on a window]
+    #[arg(long, value_name = "SPAN", value_parser = length)]
+    window: Option<i64>,
+    /// Without a window, how late a record may come; older ones are forgotten [default: the rules' horizon, or any]
+    #[arg(long, value_name = "SPAN", value_parser = whole, conflicts_with = "window")]
+    lateness: Option<i64>,
+    /// The distance between time points
+    #[arg(long, value_name = "SPAN", default_value = "1", value_parser = length)]
+    tick: i64,
+    /// How far before a window Allen's `before` remembers
+    #[arg(long, value_name = "SPAN", default_value = "10", value_parser = whole)]
+    allen_memory: i64,
+    /// [default: rtec with a window, else json]
+    #[arg(long, value_enum)]
+    format: Option<Format>,
+    /// Prove everything again at each query, for comparison
+    #[arg(long)]
+    from_scratch: bool,
+    /// How many threads prove rules [default: the number of cores, up to 8]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256))]
+    threads: Option<u16>,
+    #[command(flatten)]
+    rules: Rules,
+}
+
+fn whole(text: &str) -> Result<i64, String> {
+    let span = span(text)?;
+    i64::try_from(span.as_secs())
+        .ok()
+        .filter(|_| span.subsec_nanos() == 0)
+        .ok_or_else(|| "times here are whole numbers".into())
+}
+
+fn length(text: &str) -> Result<i64, String> {
+    whole(text)
+        .and_then(|length| if length > 0 { Ok(length) } else { Err("it must be longer than 0".into()) })
+}
+
+/// A line on a terminal that says how far the run is.
+struct Progress {
+    shown_at: Option<Instant>,
+    is_visible: bool,
+}
+
+impl Progress {
+    fn clear(&mut self) {
+        if std::mem::take(&mut self.is_visible) {
+            _ = write!(std::io::stderr(), "\r\x1b[K");
+        }
+    }
+
+    fn show(&mut self, [from, query]: [i64; 2], until: Option<i64>, records: u64) {
+        if self.shown_at.is_some_and(|last| last.elapsed() > Duration::from_millis(100)) {
+            let share = until
+                .map(|until| format!("{}%, ", (100 * (query - from) / (until - from)).min(100)))
+                .unwrap_or_default();
+            _ = write!(std::io::stderr(), "\r\x1b[K{share}at {query}, {records} records");
+            (self.shown_at, self.is_visible) = (Some(Instant::now()), true);
+        }
+    }
+}
+
+fn described(fault: &Fault) -> crate::Diagnostic {
+    diagnose(fault, &Origin { file: "recognize".into(), at: Default::default() })
+}
+
+struct Run<'a> {
+    output: &'a Output,
+    feed: Feed,
+    recognizer: Recognizer,
+    writer: Writer,
+    progress: Progress,
+    /// How many errors rules have thrown.
+    faults: u64,
+}
+
+impl Run<'_> {
+    fn flush(&mut self) {
+        const LISTED: u64 = 20;
+        let (faults, count) = self.recognizer.take_faults();
+        let faults = faults.iter().take(LISTED.saturating_sub(self.faults) as usize).map(described);
+        for problem in self.feed.problems.drain(..).chain(faults) {
+            self.progress.clear();
+            self.output.log(problem);
+        }
+        self.faults += count;
+        if !self.writer.text.is_empty() {
+            if std::io::stdout().is_terminal() {
+                self.progress.clear();
+            }
+            self.output.show(Notice::Text(std::mem::take(&mut self.writer.text)));
+            self.output.flush();
+        }
+    }
+
+    fn play(&mut self, settings: Settings, until: Option<i64>, lateness: Option<i64>) -> Result<(), Failure> {
+        let Settings { from, step, window, .. } = settings;
+        let mut query = from;
+        loop {
+            query += step;
+            let admission = Admission { from, start: window.map(|window| query - window), lateness };
+            self.feed.deliver(&mut self.recognizer, until.map_or(query, |until| until.min(query)), admission);
+            let end = until.or_else(|| {
+                self.feed.next_arrival().is_none().then(|| self.feed.last_arrival().max(from + 1))
+            });
+            // Only a window reaches past the end, as RTEC's does.
+            query = end.filter(|_| window.is_none()).map_or(query, |end| end.min(query));
+            let advanced = self.recognizer.advance(query);
+            advanced.map_err(|fault| described(&fault)).inspect_err(|_| self.flush())?;
+            match window {
+                Some(_) => self.writer.window(query, &self.recognizer),
+                None => self.writer.corrections(query, self.recognizer.take_corrections()),
+            }
+            lateness.into_iter().for_each(|lateness| self.recognizer.forget(query - lateness));
+            let is_last = end.is_some_and(|end| query >= end);
+            if is_last && window.is_none() {
+                self.writer.finish(from, query);
+            }
+            self.flush();
+            if is_last {
+                return Ok(());
+            }
+            self.progress.show([from, query], until, self.feed.read);
+        }
+    }
+
+    fn conclude(self) -> Result<Outcome, Failure> {
+        let (
+            Feed { bad, unknown, early, late, duplicates, .. },
+            Skipped { late: stale, unmatched, unfollowed },
+        ) = (self.feed, self.recognizer.skipped);
+        let skipped = [
+            (late + stale, "records that came too late"),
+            (early, "records that arrived before the start or between windows"),
+            (unknown, "records that no rule names"),
+            (duplicates, "duplicates"),
+            (unmatched, "retractions of records that are not there"),
+        ];
+        skipped
+            .iter()
+            .filter(|it| it.0 > 0)
+            .for_each(|(count, what)| self.output.log(format_args!("note: skipped {what}: {count}")));
+        if unfollowed > 0 {
+            self.output.log(format_args!("warning: rules could not follow {unfollowed} changes to intervals older than the lateness; raise --lateness"));
+        }
+        std::mem::forget(self.recognizer);
+        match (bad, self.faults) {
+            (0, 0) => Ok(Outcome::Yes),
+            (bad, 0) => Err(Failure::new(format_args!("the results leave out bad records: {bad}"))),
+            (bad, faults) => Err(Failure::new(format_args!(
+                "the results leave out bad records: {bad}, and proofs that threw: {faults}"
+            ))),
+        }
+    }
+}
+
+fn recognize(arguments: &Arguments, output: &Arc<Output>) -> Result<Outcome, Failure> {
+    let &Arguments { step, window, tick, allen_memory, from_scratch, .. } = arguments;
+    let [from, until] = [arguments.from, arguments.until].map(|it| it.map(whole_seconds));
+    let options = arguments.rules.options(output, arguments.from.unwrap_or(Timestamp::EPOCH))?;
+    let (timeout, mut engine) = (options.query_timeout, Engine::new(options));
+    arguments.rules.files.iter().try_for_each(|file| engine.load_file(file))?;
+    let feed = Feed::open(&arguments.events)?;
+    let from = from.or(feed.next_arrival().map(|first| (first - 1).div_euclid(step) * step)).unwrap_or(0);
+    if until.is_some_and(|until| until <= from) {
+        return Err(Failure::new(format_args!("--until must be later than the start, which is {from}")));
+    }
+    let cores = || std::thread::available_parallelism().map_or(1, |it| it.get().min(8));
+    let threads = arguments.threads.map_or_else(cores, usize::from);
+    let settings =
+        Settings { from, step, window, tick, allen_memory, is_from_scratch: from_scratch, threads, timeout };
+    let (recognizer, found) =
+        Recognizer::new(&engine.machine, settings).map_err(|fault| described(&fault))?;
+    found.iter().for_each(|problem| output.log(problem));
+    let recognizer = recognizer.ok_or_else(|| Failure::new("these rules cannot be run"))?;
+    if recognizer.defines_nothing() {
+        return Err(Failure::new(
+            "these files define no fluent with initiatedAt/2 or holdsFor/2, so there is nothing to recognise",
+        ));
+    }
+    let horizon = horizon_start(engine.machine.workspace.kb(), Timestamp::EPOCH).map(|it| -whole_seconds(it));
+    let writer =
+        Writer::new(arguments.format.unwrap_or(if window.is_some() { Format::Rtec } else { Format::Json }));
+    let progress =
+        Progress { shown_at: std::io::stderr().is_terminal().then(Instant::now), is_visible: false };
+    let mut run = Run { output, feed, recognizer, writer, progress, faults: 0 };
+    let played = run.play(settings, until, arguments.lateness.or(horizon).filter(|_| window.is_none()));
+    run.progress.clear();
+    super::leave_to_the_system(engine);
+    played.and_then(|()| run.conclude())
+}
+
+pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
+    arguments.rules.share_input_with(&arguments.events)?;
+    Output::with(false, |output| recognize(arguments, output))
+}

@@ -1,0 +1,58 @@
+//! Calculi that follow the history by themselves, and add events to it. The reactor runs each as it would a rule.
+
+use std::time::Duration;
+
+use super::stream::{self, Follower};
+use crate::diagnostic::Diagnostic;
+use crate::kb::{Change, Clause};
+use crate::solve::{Fault, Faulty, Machine, RECOGNITION};
+use crate::term::{Functor, Timestamp};
+
+pub(crate) enum Monitor {
+    Recognition(Follower),
+}
+
+/// What a step of a monitor has to tell, besides its updates.
+#[derive(Default)]
+pub(crate) struct Progress {
+    /// What rules threw on the way.
+    pub faults: Vec<Fault>,
+    pub warnings: Vec<Diagnostic>,
+    /// When it must step again, even if nothing changes.
+    pub next: Option<Timestamp>,
+}
+
+impl Monitor {
+    /// The predicates whose clauses each stand for a monitor.
+    pub(crate) const FUNCTORS: [Functor; 1] = [RECOGNITION];
+
+    pub(crate) fn of(clause: &Clause) -> Option<Self> {
+        (clause.functor == RECOGNITION).then(|| Self::Recognition(Follower::default()))
+    }
+
+    /// What is wrong or doubtful in the rules that monitors run.
+    pub(crate) fn check(m: &Machine) -> Vec<Diagnostic> {
+        let recognizes = m.workspace.kb().predicate(RECOGNITION).is_some();
+        recognizes.then(|| stream::check(m).ok()).flatten().unwrap_or_default()
+    }
+
+    pub(crate) fn name(&self) -> &'static str {
+        match self {
+            Self::Recognition(_) => "stream recognition",
+        }
+    }
+
+    /// Notes the changes of a commit. Tells whether they call for a step.
+    pub(crate) fn absorb(&mut self, m: &mut Machine, changes: &[Change]) -> bool {
+        match self {
+            Self::Recognition(follower) => follower.absorb(m, changes),
+        }
+    }
+
+    /// Works up to the clock. It may be undone and done again.
+    pub(crate) fn step(&mut self, m: &mut Machine, timeout: Option<Duration>) -> Faulty<Progress> {
+        match self {
+            Self::Recognition(follower) => follower.step(m, timeout),
+        }
+    }
+}
