@@ -4,7 +4,7 @@ use std::hash::{Hash, Hasher};
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
-use triomphe::Arc;
+use triomphe::ThinArc;
 
 use super::cell::{Block, Cell, Functor, Number, tag};
 use super::{Kind, Open, Symbol, SymbolId, Term, known, with_stack};
@@ -23,13 +23,13 @@ pub(crate) struct Packed {
 #[derive(Clone, Debug)]
 enum Held {
     Pair([Symbol; 2]),
-    Other(Option<Arc<Vec<Symbol>>>),
+    Other(Option<ThinArc<(), Symbol>>),
 }
 
 impl<A: smallvec::Array<Item = Symbol>> From<SmallVec<A>> for Held {
     fn from(mut symbols: SmallVec<A>) -> Self {
         if symbols.len() > 2 {
-            return Self::Other(Some(Arc::new(symbols.into_iter().collect())));
+            return Self::Other(Some(ThinArc::from_header_and_iter((), symbols.into_iter())));
         }
         match (symbols.pop(), symbols.pop()) {
             (Some(a), Some(b)) => Self::Pair([a, b]),
@@ -95,7 +95,7 @@ impl Packed {
     pub(crate) fn symbols(&self) -> &[Symbol] {
         match &self.symbols {
             Held::Pair(pair) => pair,
-            Held::Other(Some(all)) => all,
+            Held::Other(Some(all)) => &all.slice,
             Held::Other(None) => &[],
         }
     }

@@ -150,7 +150,7 @@ impl Feed {
             Err(Rejection::Late) => {
                 self.late += 1;
                 let message =
-                    || format!("this record came {} late, which is too late to use", arrival - time);
+                    || format!("this record is for time {time} and arrived at {arrival}, too late to use");
                 self.problems.extend((self.late <= LISTED).then(|| about(self, "late-event", message())));
             }
             Err(Rejection::Unknown) => {

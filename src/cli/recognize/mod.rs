@@ -230,6 +230,9 @@ fn recognize(arguments: &Arguments, output: &Arc<Output>) -> Result<Outcome, Fai
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
+    // A window's data is small and scattered, and huge pages would add half to its memory.
+    #[cfg(target_os = "linux")]
+    let _ = rustix::thread::disable_transparent_huge_pages(true);
     arguments.rules.share_input_with(&arguments.events)?;
     Output::with(false, |output| recognize(arguments, output))
 }

@@ -6,7 +6,7 @@ use crate::term::{Symbol, Term, Timestamp};
 pub(super) const EXAMPLE: &str = "a record looks like `name|arrival|time|argument|...`";
 
 fn trimmed(field: &str) -> &str {
-    let field = field.trim();
+    let field = field.trim_ascii();
     field.strip_prefix('"').and_then(|it| it.strip_suffix('"')).unwrap_or(field)
 }
 
@@ -37,7 +37,7 @@ fn value(field: &str) -> Result<Term, &'static str> {
 /// The event of a record, whose arguments are the fields after the time; or the field that is wrong, and why.
 pub(super) fn event(line: &str) -> Result<Event, (&str, &'static str)> {
     let line = line.trim_end();
-    let mut fields = line.strip_suffix('|').unwrap_or(line).split('|').map(trimmed);
+    let mut fields = line.strip_suffix('|').unwrap_or(line).split(['|']).map(trimmed);
     let first = fields.next().unwrap_or(line);
     let name = first.strip_prefix('-').unwrap_or(first);
     let mut instant = |missing, wrong| {

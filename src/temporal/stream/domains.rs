@@ -30,6 +30,8 @@ pub(super) struct Domains {
     pub placed: u32,
     /// Whether a new member may do more to the groundings than bring instances of its own.
     pub is_irregular: bool,
+    /// The input fluents that no grounding has given so far.
+    pub hidden: FxHashSet<super::store::Id>,
 }
 
 impl Domains {

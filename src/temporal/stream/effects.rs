@@ -24,9 +24,11 @@ pub(super) fn fits(heap: &mut Heap, pattern: Cell, term: &Packed) -> bool {
 }
 
 fn prove(m: &mut Machine, program: &Program, instance: &Instance, point: &Point) -> Faulty<bool> {
-    let Some(name) = &program.rules[point.rule as usize].name else { return Ok(true) };
+    let (Some(name), Some(event)) = (&program.rules[point.rule as usize].name, &point.event) else {
+        return Ok(true);
+    };
     Probe::of(&mut m.lent).into_iter().for_each(|probe| probe.time = Some(point.time));
-    let [head, event] = [&instance.term, &point.event].map(|term| m.heap.load_block(term.cells()));
+    let [head, event] = [&instance.term, event].map(|term| m.heap.load_block(term.cells()));
     let goal = m.heap.new_compound(name.id(), &[head, event, Cell::int(point.time)]);
     m.provable(goal)
 }
@@ -54,7 +56,8 @@ fn loose_points(m: &mut Machine, name: &Symbol, instance: &Instance) -> Faulty<V
             let time = super::goals::time_of(m, time)?;
             points.push(Point {
                 time,
-                event,
+                event: Some(event),
+                identity: 0,
                 rule: LOOSE,
                 role,
                 state: Proof { holds: true, ..Proof::default() },
@@ -140,7 +143,14 @@ impl Recognizer {
         let (rule, points) = (&self.program.rules[number], &mut self.instances[id as usize].points);
         let (role, is_certain) = (rule.role, rule.name.is_none());
         let state = Proof { holds: is_certain, is_stale: !is_certain, reach: Reach::Nothing };
-        let point = Point { time: *time, event: Arc::clone(event), rule: number as u32, role, state };
+        let point = Point {
+            time: *time,
+            event: (!is_certain).then(|| Arc::clone(event)),
+            identity: Arc::as_ptr(event).addr(),
+            rule: number as u32,
+            role,
+            state,
+        };
         match points.all.last() {
             Some(last) if last.time > *time => {
                 points.all.insert(points.all.partition_point(|it| it.time <= *time), point)
@@ -156,7 +166,7 @@ impl Recognizer {
         let range = points.all.partition_point(|it| it.time < *time)
             ..points.all.partition_point(|it| it.time <= *time);
         let gone: Vec<Point> =
-            points.all.extract_if(range, |it| it.rule != LOOSE && Arc::ptr_eq(&it.event, event)).collect();
+            points.all.extract_if(range, |it| it.identity == Arc::as_ptr(event).addr()).collect();
         points.stale -= gone.iter().filter(|it| it.state.is_stale).count();
         gone.iter().filter(|it| it.state.holds).for_each(|it| self.enact(id, it.time, it.role, false));
     }
@@ -188,7 +198,7 @@ impl Recognizer {
             // An effect that came and went again in one batch must be there before it can go.
             incoming.sort_unstable_by_key(|effect| (effect.at, !effect.adds));
             let mut changed = OPEN;
-            for effect in incoming {
+            for effect in incoming.drain(..) {
                 let inertial = &mut self.instances[id as usize].inertial;
                 if inertial.course.count(effect.at, effect.initiates, effect.adds, false).is_some() {
                     changed = changed.min(effect.at);
@@ -196,6 +206,9 @@ impl Recognizer {
                 if !inertial.timers.is_empty() {
                     self.mind_deadlines(id, effect);
                 }
+            }
+            if incoming.capacity() <= 64 {
+                self.instances[id as usize].inertial.incoming = incoming;
             }
             self.touch(id, changed);
         }
@@ -288,7 +301,12 @@ impl Recognizer {
             let Instance { term, points, .. } = &mut self.instances[id as usize];
             let point = &mut points.all[at as usize];
             let about = || {
-                format!("{} for {} at {}", brief(&term.to_term()), brief(&point.event.to_term()), point.time)
+                format!(
+                    "{} for {} at {}",
+                    brief(&term.to_term()),
+                    point.event.iter().map(|it| brief(&it.to_term())).collect::<String>(),
+                    point.time
+                )
             };
             let holds = self.workers.excuse(result, about);
             let reach = match (reading.is_wide || reading.is_volatile, reading.keys.is_empty()) {
@@ -298,6 +316,7 @@ impl Recognizer {
             };
             let held = std::mem::replace(&mut point.state, Proof { holds, is_stale: false, reach }).holds;
             let (time, role) = (point.time, point.role);
+            point.event.take_if(|_| reach == Reach::Nothing);
             (points.stale, points.has_wide) = (points.stale - 1, points.has_wide || reach == Reach::AnyTime);
             if reach != Reach::Nothing {
                 points.read_until = points.read_until.max(Some(time));

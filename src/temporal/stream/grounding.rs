@@ -120,6 +120,11 @@ impl Recognizer {
         if !is_whole && joined.is_empty() {
             return Ok(());
         }
+        for id in std::mem::take(&mut self.domains.hidden) {
+            if self.instances[id as usize].nature == Nature::Input {
+                self.doubt_input(id);
+            }
+        }
         let mut tasks = Vec::new();
         for grounding in &program.groundings {
             let places = grounding.domains.iter().enumerate().filter(|_| !is_whole);
@@ -194,7 +199,9 @@ impl Recognizer {
                 program.nodes[node].heads.iter().find(|head| fits(&mut self.heap, root, &head.pattern));
             (instance.node, instance.stratum) = (node, program.nodes[node].stratum);
             instance.rank[0] = head.or(program.nodes[node].heads.first()).map_or(0, |it| it.rank as u32);
-            instance.rule.plan = head.and_then(|it| it.plan.clone());
+            if let Some(plan) = head.and_then(|it| it.plan.clone()) {
+                instance.rule.plan = Some(plan);
+            }
         }
         let marks = kind(term.cells(), term.root())
             .and_then(|it| program.marks.get(&it))

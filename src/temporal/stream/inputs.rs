@@ -66,7 +66,7 @@ impl Recognizer {
             return Ok(time);
         }
         self.heap.clear();
-        let root = self.heap.load(&fields);
+        let root = self.heap.load_block(fields.cells());
         let args = smallvec::SmallVec::<[Cell; 8]>::from_slice(self.heap.args(root));
         for (field, domain) in joiners.into_iter().filter(|_| adds) {
             let member = self.heap.new_compound(domain.name, &[args[field]]);
@@ -78,7 +78,11 @@ impl Recognizer {
         } else {
             self.heap.new_compound(known::EQUALS, &[fluent, args[layout - 1]])
         };
-        let term = Arc::new(self.heap.pack(term).map_err(|_| malformed("it is too large"))?);
+        let known = self.heap.with_copy(term, |_, cells| self.ids.get(cells).copied()).ok().flatten();
+        let term = match known {
+            Some(id) => Arc::clone(&self.instances[id as usize].term),
+            None => Arc::new(self.heap.pack(term).map_err(|_| malformed("it is too large"))?),
+        };
         self.arrived.extend((time < end).then_some(Record { kind, term, span: [time, end], adds }));
         Ok(end.saturating_sub(1).max(time))
     }
@@ -197,6 +201,7 @@ impl Recognizer {
             let instance = &mut self.instances[id as usize];
             instance.input.is_shown = self.workers.excuse(result, || brief(&instance.term.to_term()));
             instance.touched_from = DAWN;
+            self.domains.hidden.extend((!instance.input.is_shown).then_some(id));
         }
         for id in changed {
             let from = std::mem::replace(&mut self.instances[id as usize].touched_from, OPEN);
@@ -219,7 +224,7 @@ impl Recognizer {
                 .store
                 .events
                 .of(term.cells(), term.root())
-                .and_then(|it| it.like(term.cells(), term.root()).0);
+                .and_then(|it| it.like(term.cells(), term.root()));
             let points =
                 like.into_iter().flat_map(|it| between(it, from.saturating_sub(2 * frame.tick), OPEN));
             list = from_points(points.filter(|it| it.1 == *term).map(|it| it.0), &frame);

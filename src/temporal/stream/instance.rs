@@ -1,6 +1,6 @@
 //! One fluent with one value, or one derived event, and what is known of it.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -17,8 +17,10 @@ use crate::term::{Packed, SymbolId};
 /// One try of a rule, for one event. It is kept if it holds, or if a change to what it read may make it hold.
 pub(super) struct Point {
     pub time: i64,
-    /// The event that triggered the rule, or for a rule without a trigger the head that it gave.
-    pub event: Arc<Packed>,
+    /// The event that triggered the rule, while it may be tried again; or for a rule without a trigger, the head.
+    pub event: Option<Arc<Packed>>,
+    /// The address of that event, which tells it from its equals while it is in the store.
+    pub identity: usize,
     /// `LOOSE` for a rule without a trigger.
     pub rule: u32,
     pub role: Role,
@@ -98,6 +100,25 @@ pub(super) struct Static {
     pub recalled: Vec<super::allen::Operands>,
 }
 
+/// A `Static` that takes no room until it is changed, since most instances have no `holdsFor` rule.
+#[derive(Default)]
+pub(super) struct Sparse(Option<Box<Static>>);
+
+impl std::ops::Deref for Sparse {
+    type Target = Static;
+
+    fn deref(&self) -> &Static {
+        static UNUSED: LazyLock<Static> = LazyLock::new(Static::default);
+        self.0.as_deref().unwrap_or_else(|| &UNUSED)
+    }
+}
+
+impl std::ops::DerefMut for Sparse {
+    fn deref_mut(&mut self) -> &mut Static {
+        self.0.get_or_insert_default()
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Input {
     /// The interval records, sorted, each as often as it came.
@@ -136,7 +157,7 @@ pub(super) struct Instance {
     pub touched_from: i64,
     pub points: Points,
     pub inertial: Inertial,
-    pub rule: Static,
+    pub rule: Sparse,
     pub input: Input,
 }
 
@@ -161,7 +182,7 @@ impl Instance {
             touched_from: OPEN,
             points: Points::default(),
             inertial: Inertial::default(),
-            rule: Static::default(),
+            rule: Sparse::default(),
             input: Input::default(),
         }
     }

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::Recognizer;
 use super::definitions::Nature;
-use super::instance::Instance;
+use super::instance::{Instance, LOOSE};
 use super::plan::Delta;
 use super::store::Id;
 use super::table::{Entry, Key, kind};
@@ -30,6 +31,13 @@ fn lacking<'a>(these: &'a [Entry], others: &'a [Entry]) -> impl Iterator<Item = 
             others[others.partition_point(|it| it.0 < entry.0)..].iter().take_while(|it| it.0 == entry.0);
         !same_time.into_iter().any(|it| it.1 == entry.1)
     })
+}
+
+/// The earliest time that only one of two lists covers.
+fn first_difference(a: &[Interval], b: &[Interval]) -> i64 {
+    let (a, b) = (a.as_flattened(), b.as_flattened());
+    let same = a.iter().zip(b).take_while(|(a, b)| a == b).count();
+    a.get(same).into_iter().chain(b.get(same)).copied().min().unwrap_or(OPEN)
 }
 
 impl Recognizer {
@@ -64,8 +72,11 @@ impl Recognizer {
     fn show_course(&mut self, id: Id) {
         let (frame, instance) = (self.store.frame, &mut self.instances[id as usize]);
         let (all, from) = (&instance.inertial.course.intervals, instance.touched_from);
-        let mut shown =
-            if instance.is_grounded { after(all, from.saturating_sub(1)).to_vec() } else { Vec::new() };
+        let mut shown = SmallVec::<[Interval; 8]>::from_slice(if instance.is_grounded {
+            after(all, from.saturating_sub(1))
+        } else {
+            &[]
+        });
         if shown.len() == all.len() || shown.is_empty() && from == DAWN {
             instance.extension = shown.first_mut().filter(|it| it[0] <= frame.start).map(|first| {
                 let edge = frame.next(frame.start).min(first[1]);
@@ -86,7 +97,17 @@ impl Recognizer {
         if tail == old || from == OPEN {
             return;
         }
-        let change = Delta { lost: difference(old, &tail), gained: difference(&tail, old) };
+        let term = &instance.term;
+        let mut keys = self
+            .store
+            .fluents
+            .of(term.cells(), term.root())
+            .map(|table| table.keys_of(term))
+            .unwrap_or_default();
+        keys.retain(|&mut key| self.readers.range((key, 0)..=(key, Id::MAX)).next().is_some());
+        let change = (!keys.is_empty())
+            .then(|| Delta { lost: difference(old, &tail), gained: difference(&tail, old) });
+        let first = first_difference(old, &tail);
         if let Some(corrections) = self.corrections.as_mut().filter(|_| instance.nature != Nature::Input) {
             for (these, others, is_added) in [(old, &tail[..], false), (&tail[..], old, true)] {
                 let differing = these.iter().filter(|it| others.binary_search(it).is_err());
@@ -100,23 +121,16 @@ impl Recognizer {
         }
         list.truncate(kept);
         list.append(&mut tail);
-        let first = change.lost.iter().chain(&change.gained).map(|it| it[0]).min().unwrap_or(OPEN);
-        let (term, frame) = (&instance.term, self.store.frame);
+        let frame = self.store.frame;
         if frame.floor > frame.start && first <= frame.floor && self.announcements.is_none() {
             self.skipped.unfollowed += u64::from(
                 kind(term.cells(), term.root()).is_some_and(|it| self.program.marks.contains_key(&it)),
             );
         }
-        let keys = self
-            .store
-            .fluents
-            .of(term.cells(), term.root())
-            .map(|table| table.keys_of(term))
-            .unwrap_or_default();
         if instance.nature == Nature::Static {
             self.touch(id, first);
         }
-        self.wake(&keys, Some(id), &change);
+        change.iter().for_each(|change| self.wake(&keys, Some(id), change));
     }
 
     /// Tells the readers of `keys` where something has changed; `operand` is the fluent, if one has.
@@ -146,7 +160,9 @@ impl Recognizer {
                 .iter()
                 .filter(|it| it.state.holds);
             return holding
-                .map(|it| (it.time, Arc::clone(if term.has_variables() { &it.event } else { term })))
+                .map(|it| {
+                    (it.time, Arc::clone(it.event.as_ref().filter(|_| it.rule == LOOSE).unwrap_or(term)))
+                })
                 .collect();
         }
         let (list, mut events) = (&self.store.lists[id as usize], Vec::new());

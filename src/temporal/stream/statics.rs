@@ -24,7 +24,7 @@ fn prove(m: &mut Machine, name: &Symbol, instance: &Instance) -> Faulty<(Vec<Int
 impl Recognizer {
     /// Tells a `holdsFor` fluent that something which it read has changed. `operand` is the fluent, if one has.
     pub(super) fn doubt_static(&mut self, id: Id, operand: Option<Id>, change: &Delta) {
-        let rule = &mut self.instances[id as usize].rule;
+        let rule = &mut *self.instances[id as usize].rule;
         match (&rule.plan, &mut rule.progress) {
             (Some(plan), Some((operands, delta))) if operand.is_some() && operands.contains(&operand) => {
                 plan.expression.each_leaf(true, &mut |leaf, adds| match leaf {

@@ -65,7 +65,7 @@ pub(super) struct Store {
 impl Store {
     pub(super) fn has_event(&self, event: &Arc<Packed>, time: i64) -> bool {
         let like = self.events.of(event.cells(), event.root());
-        let bucket = like.and_then(|table| table.like(event.cells(), event.root()).0);
+        let bucket = like.and_then(|table| table.like(event.cells(), event.root()));
         bucket.is_some_and(|bucket| super::table::between(bucket, time, time).any(|it| it.1 == *event))
     }
 }

@@ -5,6 +5,7 @@
 
 use std::collections::VecDeque;
 use std::hash::Hasher;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use rustc_hash::{FxHashMap, FxHasher};
@@ -20,21 +21,33 @@ const ANYTHING: Shape = 1;
 const MAX_INDEXES: usize = 12;
 
 /// Hashes the first 64 nodes of `term`, without what lies below the holes of `shape`. Variables become holes.
-fn keyed(block: &[Cell], term: Cell, mut shape: Shape) -> (Shape, Key) {
-    let (mut hasher, mut pending) = (FxHasher::default(), SmallVec::<[Cell; 16]>::new());
-    pending.push(term);
-    for node in 0..Shape::BITS {
-        let Some(cell) = pending.pop().map(|cell| block.resolve(cell)) else { break };
-        shape |= Shape::from(cell.is_var()) << node;
-        if shape >> node & 1 == 0 {
-            hasher.write_u64(block.principal(cell).bits());
-            if cell.is_compound() {
-                block.args(cell).iter().take(Shape::BITS as usize).rev().for_each(|&arg| pending.push(arg));
+fn keyed(block: &[Cell], term: Cell, shape: Shape) -> (Shape, Key) {
+    struct Walk {
+        shape: Shape,
+        node: u32,
+        hasher: FxHasher,
+    }
+    fn visit(walk: &mut Walk, block: &[Cell], cells: &[Cell]) {
+        for &cell in cells {
+            if walk.node >= Shape::BITS {
+                return;
+            }
+            let (cell, bit) = (block.resolve(cell), 1 << walk.node);
+            walk.node += 1;
+            if cell.is_var() {
+                walk.shape |= bit;
+            } else if walk.shape & bit == 0 {
+                walk.hasher.write_u64(block.principal(cell).bits());
+                if cell.is_compound() {
+                    visit(walk, block, block.args(cell));
+                }
             }
         }
     }
-    hasher.write_u64(shape);
-    (shape, hasher.finish())
+    let mut walk = Walk { shape, node: 0, hasher: FxHasher::default() };
+    visit(&mut walk, block, &[term]);
+    walk.hasher.write_u64(walk.shape);
+    (walk.shape, walk.hasher.finish())
 }
 
 /// What names an event, or the fluent of `Fluent = Value`.
@@ -73,6 +86,8 @@ fn remove(bucket: &mut Bucket, at: i64, is_meant: impl Fn(&Arc<Packed>) -> bool)
 struct Index {
     shape: Shape,
     buckets: FxHashMap<Key, Bucket>,
+    /// Whether a rule has read through it.
+    is_read: AtomicBool,
 }
 
 impl Index {
@@ -93,8 +108,6 @@ impl Index {
 pub(super) struct Table {
     all: Bucket,
     indexes: [OnceLock<Index>; MAX_INDEXES],
-    /// Whether a rule has read from it.
-    is_read: OnceLock<()>,
 }
 
 impl Table {
@@ -103,31 +116,47 @@ impl Table {
         &self.all
     }
 
-    /// At least the entries that match `pattern`, and the key under which a change to those is announced.
-    pub(super) fn like(&self, block: &[Cell], pattern: Cell) -> (Option<&Bucket>, Key) {
+    /// The index for the shape of `pattern`, unless there are too many, and its key there.
+    fn index(&self, block: &[Cell], pattern: Cell) -> Option<(&Index, Key)> {
         let (shape, key) = keyed(block, pattern, 0);
         let build = || {
-            let mut index = Index { shape, buckets: FxHashMap::default() };
+            let mut index = Index { shape, buckets: FxHashMap::default(), is_read: false.into() };
             self.all.iter().for_each(|entry| index.insert(entry));
             index
         };
-        match self.indexes.iter().map(|slot| slot.get_or_init(build)).find(|index| index.shape == shape) {
-            Some(index) => (index.buckets.get(&key), key),
-            None => (Some(&self.all), ANYTHING),
-        }
+        self.indexes
+            .iter()
+            .map(|slot| slot.get_or_init(build))
+            .find(|it| it.shape == shape)
+            .map(|it| (it, key))
     }
 
-    /// As `like`, for a rule that will want to hear of changes.
+    /// At least the entries that match `pattern`.
+    pub(super) fn like(&self, block: &[Cell], pattern: Cell) -> Option<&Bucket> {
+        self.index(block, pattern).map_or(Some(&self.all), |(index, key)| index.buckets.get(&key))
+    }
+
+    /// As `like`, for a rule, with the key under which a change to those entries is announced.
     pub(super) fn read(&self, block: &[Cell], pattern: Cell) -> (Option<&Bucket>, Key) {
-        self.is_read.get_or_init(|| ());
-        self.like(block, pattern)
+        let Some((index, key)) = self.index(block, pattern) else { return (Some(&self.all), ANYTHING) };
+        if !index.is_read.load(Ordering::Relaxed) {
+            index.is_read.store(true, Ordering::Relaxed);
+        }
+        (index.buckets.get(&key), key)
     }
 
     /// The keys under which rules may have read `term`, or missed it.
     pub(super) fn keys_of(&self, term: &Packed) -> SmallVec<[Key; 4]> {
-        let indexes = self.indexes.iter().map_while(OnceLock::get).filter(|_| self.is_read.get().is_some());
-        let overflow = self.indexes[MAX_INDEXES - 1].get().map(|_| ANYTHING);
-        indexes.map(|index| index.key(term)).chain(overflow).collect()
+        let mut keys = SmallVec::new();
+        for index in
+            self.indexes.iter().map_while(OnceLock::get).filter(|it| it.is_read.load(Ordering::Relaxed))
+        {
+            keys.push(index.key(term));
+        }
+        if self.indexes[MAX_INDEXES - 1].get().is_some() {
+            keys.push(ANYTHING);
+        }
+        keys
     }
 
     pub(super) fn insert(&mut self, entry: Entry) {
@@ -182,6 +211,6 @@ impl Tables {
         block: &[Cell],
         pattern: Cell,
     ) -> impl Iterator<Item = &'a Entry> + use<'a> {
-        self.of(block, pattern).and_then(|table| table.like(block, pattern).0).into_iter().flatten()
+        self.of(block, pattern).and_then(|table| table.like(block, pattern)).into_iter().flatten()
     }
 }

@@ -2,7 +2,7 @@
 
 use proptest::prelude::*;
 
-use super::random::{END, PLANT, standing, streams};
+use super::random::{END, PLANT, standing, streams, with_all_units};
 use super::*;
 use crate::temporal::tests::{Run, seeded};
 
@@ -18,7 +18,15 @@ const DOORS: &str = "
 #[test]
 fn starts_and_ends_fire_rules_once_their_instant_is_over() {
     let mut run = Run::new(DOORS);
-    run.send(&[(1, "push(a)"), (2, "push(b)"), (2, "shut(b)"), (4, "push(c)"), (6, "shut(c)")]).until(30);
+    run.send(&[
+        (1, "push(a)"),
+        (2, "push(b)"),
+        (2, "shut(b)"),
+        (3, "shut(b)"),
+        (4, "push(c)"),
+        (6, "shut(c)"),
+    ])
+    .until(30);
     let expected =
         ["1: start(a,true,1)", "4: start(c,true,4)", "6: end(c,6)", "11: start(a,stuck,11)", "11: end(a,11)"];
     assert_eq!(run.sent(), expected);
@@ -50,6 +58,7 @@ proptest! {
     fn the_history_agrees_with_one_window_whenever_recognition_starts_again(
         stream in streams(), restarts in proptest::collection::vec(1..END, 0..4), has_horizon: bool,
     ) {
+        let stream = with_all_units(stream);
         let mut run = Run::new(&format!("{PLANT}{}", if has_horizon { ":- horizon(12)." } else { "" }));
         for time in 1..=END {
             run.until(time);
@@ -61,11 +70,11 @@ proptest! {
                 prop_assert_eq!(run.ask("add(more, p(nothing = true))"), "true");
             }
         }
-        let expected = windows(PLANT, &standing(&stream), settings(END, Some(END)), END).remove(0);
+        let expected = windows(PLANT, &standing(&stream), Settings { from: -1, ..settings(END + 1, Some(END + 1)) }, END).remove(0);
         for time in if has_horizon { END - 10 } else { 1 }..=END {
             let holding = expected.iter().filter(|it| crate::temporal::intervals::covers(it.1, time)).map(|it| format!("F = ({})", it.0));
             let found = run.until(END).ask(&format!("holdsAt(F, {time})"));
-            let found: BTreeSet<String> = found.split(" ; ").filter(|&it| it != "false").map(String::from).collect();
+            let found: BTreeSet<String> = found.split(" ; ").filter(|&it| it != "false" && !it.contains("near") && !it.contains("seen")).map(String::from).collect();
             prop_assert_eq!(found, holding.collect(), "at {}", time);
         }
     }

@@ -88,6 +88,11 @@ pub(super) fn streams() -> impl Strategy<Value = Vec<Record>> {
     })
 }
 
+/// A unit whose every record is withdrawn cannot take back the intervals that have been forgotten meanwhile.
+pub(super) fn with_all_units(stream: Vec<Record>) -> Vec<Record> {
+    [records("veto(a)@1 veto(b)@1 veto(c)@1"), stream].concat()
+}
+
 /// The records that stand in the end, as if each had come on time.
 pub(super) fn standing(stream: &[Record]) -> Vec<Record> {
     let mut left: Vec<Record> =
@@ -169,6 +174,7 @@ proptest! {
 
     #[test]
     fn forgetting_beyond_the_lateness_changes_nothing(stream in streams(), step in 1..8i64) {
+        let stream = with_all_units(stream);
         let expected = windows(PLANT, &standing(&stream), settings(END, Some(END)), END).remove(0);
         prop_assert_eq!(shown(&corrected(PLANT, &stream, step, Some(MAX_DELAY), END)), shown(&expected));
     }
