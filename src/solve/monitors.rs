@@ -1,11 +1,19 @@
 //! The hidden facts that start a monitor, once a rule base has a clause that needs one.
 
-use super::{Faulty, Machine};
-use crate::kb::StoredClause;
-use crate::term::{Block, Cell, Functor, known};
+use std::sync::Arc;
+
+use super::{Budget, Faulty, Machine, Natives};
+use crate::kb::{StoredClause, Workspace};
+use crate::term::{Block, Cell, Functor, SymbolId, known};
 
 /// Has a clause if the rule base uses RTEC's vocabulary.
 pub(crate) const RECOGNITION: Functor = Functor::new(known::RECOGNITION, 0);
+
+/// Has a clause if the rule base has ever had one for `expect/3`.
+pub(crate) const EXPECTATIONS: Functor = Functor::new(known::EXPECTATIONS, 0);
+pub(crate) const EXPECT: Functor = Functor::new(known::EXPECT, 3);
+/// `'$observed'(Event, Time)`: the events that expectations have yet to see.
+pub(crate) const OBSERVED: Functor = Functor::new(known::OBSERVED, 2);
 
 fn needs_recognition(clause: &StoredClause) -> bool {
     let is_valued = || clause.term.args_of::<2>(clause.args()[0], known::EQUALS).is_some();
@@ -19,6 +27,9 @@ fn needs_recognition(clause: &StoredClause) -> bool {
 
 impl Machine {
     pub(super) fn start_monitors(&mut self, clause: &StoredClause) -> Faulty<()> {
+        if clause.functor == EXPECT && self.workspace.kb().predicate(EXPECTATIONS).is_none() {
+            return self.add_term(Cell::atom(EXPECTATIONS.name), None, false);
+        }
         if !needs_recognition(clause) || self.workspace.kb().predicate(RECOGNITION).is_some() {
             return Ok(());
         }
@@ -33,14 +44,23 @@ impl Machine {
         Ok(())
     }
 
-    /// Keeps an occurrence as input for recognition, which consumption and the horizon leave alone.
-    pub(super) fn record_input(&mut self, occurrence: &crate::term::Packed) -> Faulty<()> {
-        if self.workspace.kb().predicate(RECOGNITION).is_none() {
-            return Ok(());
-        }
-        let root = self.heap.load(occurrence);
-        let parts: [Cell; 2] = self.heap.args_of(root, known::OCCURS).unwrap_or_default();
-        let input = self.heap.new_compound(known::HAPPENS_AT, &parts);
-        self.add_term(input, None, false)
+    /// The predicates under which monitors want an event of this kind. Consumption and the horizon leave those alone.
+    pub(super) fn monitor_inputs(&self, kind: Functor) -> impl Iterator<Item = SymbolId> + use<> {
+        let is_verdict = kind.arity == 1 && matches!(kind.name, known::FULFILLED | known::VIOLATED);
+        let has = |monitor| self.workspace.kb().predicate(monitor).is_some();
+        let inputs = [
+            has(RECOGNITION).then_some(known::HAPPENS_AT),
+            (has(EXPECTATIONS) && !is_verdict).then_some(OBSERVED.name),
+        ];
+        inputs.into_iter().flatten()
+    }
+
+    /// A machine of its own on a copy of this one's rule base, with other built-ins from above.
+    pub(crate) fn fork(&self, supplied: Natives) -> Self {
+        let budget = Budget::new(self.budget.memory, Arc::clone(&self.budget.interrupt));
+        let mut machine = Self::new(self.host.fork(), supplied, budget);
+        machine.replace_workspace(Workspace::of(self.workspace.kb().clone()));
+        machine.clock = self.clock;
+        machine
     }
 }

@@ -212,7 +212,12 @@ impl Machine {
             let scope = self.event_scope(known::HISTORY, kind.name)?;
             self.add_term(happens, Some(scope), false)?;
         }
-        self.record_input(&occurrence)?;
+        for name in kind.map(|kind| self.monitor_inputs(kind)).into_iter().flatten() {
+            let root = self.heap.load(&occurrence);
+            let parts: [Cell; 2] = self.heap.args_of(root, known::OCCURS).unwrap_or_default();
+            let input = self.heap.new_compound(name, &parts);
+            self.add_term(input, None, false)?;
+        }
         self.add_clause(occurrence, None, Position::default(), false)
     }
 
@@ -221,7 +226,7 @@ impl Machine {
         let functor = self.event_type(event)?;
         let mut kept_as = vec![known::OCCURS];
         kept_as.extend(self.is_historic(functor)?.then_some(known::HAPPENS));
-        kept_as.extend(self.workspace.kb().predicate(super::RECOGNITION).map(|_| known::HAPPENS_AT));
+        kept_as.extend(self.monitor_inputs(functor));
         let mut found = false;
         for name in kept_as {
             let any_time = self.heap.new_var();

@@ -3,6 +3,7 @@
 mod algebra;
 mod calculus;
 mod circularity;
+mod expectations;
 mod inertia;
 mod intervals;
 mod monitor;
@@ -35,6 +36,7 @@ pub(crate) const NATIVES: Natives = &[
     ("$period_at", 3, calculus::period_at),
     ("$retained", 1, calculus::retained),
     ("horizon", 1, retention::declare),
+    ("$surface", 3, expectations::surface),
     ("$happens_at", 2, stream::recorded),
     ("$window", 3, stream::window),
     ("$from_points", 4, stream::intervals_of_points),

@@ -2,14 +2,16 @@
 
 use std::time::Duration;
 
+use super::expectations::{self, Expectations};
 use super::stream::{self, Follower};
 use crate::diagnostic::Diagnostic;
 use crate::kb::{Change, Clause};
-use crate::solve::{Fault, Faulty, Machine, RECOGNITION};
+use crate::solve::{EXPECTATIONS, Fault, Faulty, Machine, RECOGNITION};
 use crate::term::{Functor, Timestamp};
 
 pub(crate) enum Monitor {
     Recognition(Follower),
+    Expectations(Expectations),
 }
 
 /// What a step of a monitor has to tell, besides its updates.
@@ -24,21 +26,28 @@ pub(crate) struct Progress {
 
 impl Monitor {
     /// The predicates whose clauses each stand for a monitor.
-    pub(crate) const FUNCTORS: [Functor; 1] = [RECOGNITION];
+    pub(crate) const FUNCTORS: [Functor; 2] = [RECOGNITION, EXPECTATIONS];
 
     pub(crate) fn of(clause: &Clause) -> Option<Self> {
-        (clause.functor == RECOGNITION).then(|| Self::Recognition(Follower::default()))
+        match clause.functor {
+            RECOGNITION => Some(Self::Recognition(Follower::default())),
+            EXPECTATIONS => Some(Self::Expectations(Expectations::default())),
+            _ => None,
+        }
     }
 
     /// What is wrong or doubtful in the rules that monitors run.
     pub(crate) fn check(m: &Machine) -> Vec<Diagnostic> {
-        let recognizes = m.workspace.kb().predicate(RECOGNITION).is_some();
-        recognizes.then(|| stream::check(m).ok()).flatten().unwrap_or_default()
+        let (has, mut found) = (|monitor| m.workspace.kb().predicate(monitor).is_some(), Vec::new());
+        found.extend(has(RECOGNITION).then(|| stream::check(m).ok()).flatten().unwrap_or_default());
+        found.extend(has(EXPECTATIONS).then(|| expectations::check(m)).unwrap_or_default());
+        found
     }
 
     pub(crate) fn name(&self) -> &'static str {
         match self {
             Self::Recognition(_) => "stream recognition",
+            Self::Expectations(_) => "expectations",
         }
     }
 
@@ -46,6 +55,7 @@ impl Monitor {
     pub(crate) fn absorb(&mut self, m: &mut Machine, changes: &[Change]) -> bool {
         match self {
             Self::Recognition(follower) => follower.absorb(m, changes),
+            Self::Expectations(expectations) => expectations.absorb(m, changes),
         }
     }
 
@@ -53,6 +63,7 @@ impl Monitor {
     pub(crate) fn step(&mut self, m: &mut Machine, timeout: Option<Duration>) -> Faulty<Progress> {
         match self {
             Self::Recognition(follower) => follower.step(m, timeout),
+            Self::Expectations(expectations) => expectations.step(m, timeout),
         }
     }
 }

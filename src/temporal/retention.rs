@@ -46,6 +46,7 @@ pub(crate) fn expire(
     let Some(span) = horizon(m.workspace.kb()) else { return Ok(()) };
     let cut = earlier(m.clock, span);
     expire_before(m, DELIVERED, cut);
+    expire_before(m, super::expectations::VERDICT, cut);
     for occurrence in expire_before(m, OCCURS, cut) {
         let mark = m.heap.mark();
         let counted = if m.workspace.kb().counts_events() { count_skipped(m, &occurrence) } else { Ok(()) };

@@ -52,6 +52,7 @@ const FAMILIES: &[(Natives, &str)] = &[
     (text::NATIVES, include_str!("text.eca")),
     (&[], include_str!("algebra.eca")),
     (&[], include_str!("calculus.eca")),
+    (&[], include_str!("expectations.eca")),
     (&[], include_str!("published.eca")),
     (&[], include_str!("sql.eca")),
     (&[], include_str!("streams.eca")),

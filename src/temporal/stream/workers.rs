@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::goals::{NATIVES, Probe, Reading};
 use super::store::Store;
 use crate::kb::Workspace;
-use crate::solve::{Budget, Cause, Fault, Faulty, Machine};
+use crate::solve::{Cause, Fault, Faulty, Machine};
 use crate::term::{Term, known};
 
 /// Fewer tasks than this for each thread are not worth starting one.
@@ -69,11 +69,7 @@ fn unnamed(mut fault: Box<Fault>) -> Box<Fault> {
 impl Workers {
     /// A machine with a copy of the rule base of `host`.
     pub(super) fn machine(host: &Machine) -> Machine {
-        let budget = Budget::new(host.budget.memory, Arc::clone(&host.budget.interrupt));
-        let mut machine = Machine::new(host.host.fork(), NATIVES, budget);
-        machine.replace_workspace(Workspace::of(host.workspace.kb().clone()));
-        machine.clock = host.clock;
-        machine
+        host.fork(NATIVES)
     }
 
     pub(super) fn new(host: &Machine, first: Machine, threads: usize, timeout: Option<Duration>) -> Self {
