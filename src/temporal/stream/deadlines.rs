@@ -50,7 +50,7 @@ impl Recognizer {
         for number in 0..self.instances[id as usize].inertial.timers.len() {
             let timer = &mut self.instances[id as usize].inertial.timers[number];
             let (mut doubted, place) = (Vec::new(), timer.anchors.binary_search_by_key(&at, |it| it.0));
-            if initiates && at > frame.floor + 1 && place.is_ok() != adds {
+            if initiates && at > frame.edge() && place.is_ok() != adds {
                 place.err().into_iter().for_each(|place| timer.anchors.insert(place, (at, false)));
                 doubted.push(at);
             }
@@ -76,7 +76,7 @@ impl Recognizer {
         // The id may have gone to another instance meanwhile.
         let Some(timer) = timers.get_mut(timer).filter(|it| it.due(anchor, &frame) == time) else { return };
         let Ok(place) = timer.anchors.binary_search_by_key(&anchor, |it| it.0) else { return };
-        let is_initiated = anchor <= frame.floor + 1 || course.tally(anchor).initiations > 0;
+        let is_initiated = anchor <= frame.edge() || course.tally(anchor).initiations > 0;
         let fires = is_initiated && timer.stands(course, anchor, frame.next(time));
         let had_fired = std::mem::replace(&mut timer.anchors[place].1, fires);
         timer.fired_until = timer.fired_until.max(if fires { frame.next(time) } else { DAWN });
@@ -92,7 +92,7 @@ impl Recognizer {
 
     /// Keeps only the anchors from before the floor, as not yet decided.
     pub(super) fn rewind_deadlines(&mut self, id: Id) {
-        let limit = self.store.frame.floor + 1;
+        let limit = self.store.frame.edge();
         for number in 0..self.instances[id as usize].inertial.timers.len() {
             let anchors = &mut self.instances[id as usize].inertial.timers[number].anchors;
             *anchors = anchors.iter().filter(|it| it.0 <= limit).map(|it| (it.0, false)).collect();
@@ -100,11 +100,12 @@ impl Recognizer {
         }
     }
 
-    /// Drops the anchors up to `limit` that have had their day, before the effects up to there are forgotten.
+    /// Drops the anchors up to the edge that have had their day, before the effects up to there are forgotten.
     /// A window also drops those of a value that does not hold at its start, or that did before them.
-    pub(super) fn settle_deadlines(&mut self, id: Id, limit: i64) {
+    pub(super) fn settle_deadlines(&mut self, id: Id) {
         let (frame, Inertial { timers, course, .. }) =
             (self.store.frame, &mut self.instances[id as usize].inertial);
+        let limit = frame.edge();
         let (start, mut undone) = (course.around(limit + 1).map(|it| it[0]), Vec::new());
         for timer in timers {
             let mut anchors = std::mem::take(&mut timer.anchors);
@@ -119,13 +120,17 @@ impl Recognizer {
                     !timer.stands(course, anchor, limit)
                         || anchor < limit && course.tally(limit).terminations > 0
                 };
-                let is_over = frame.next(due) <= limit;
+                let is_over = due <= frame.floor;
                 let stays = anchor > limit || !is_over && is_carried() && !is_cancelled();
-                undone.extend((!stays && !is_over && has_fired).then_some((timer.target, due)));
+                let is_settled = frame.next(due) <= frame.floor + 1;
+                undone.extend((!stays && !is_settled && has_fired).then_some((timer.target, due)));
                 stays
             });
             timer.anchors = anchors;
         }
-        undone.into_iter().for_each(|(target, due)| self.enact(target, due, Role::Initiation, false));
+        for (target, due) in undone {
+            self.enact(target, due, Role::Initiation, false);
+            self.touch(id, due);
+        }
     }
 }

@@ -49,6 +49,8 @@ pub(super) struct InputKind {
 pub(super) struct Declarations {
     pub groundings: Vec<Clause>,
     domains: Vec<Functor>,
+    /// How many of those `dynamicDomain/1` declares. Only `needsGrounding/3` feeds the others.
+    declared: usize,
     joiners: Vec<(Symbol, usize, Functor)>,
     /// By kind, and by whether it is a fluent.
     inputs: FxHashMap<(Functor, bool), InputKind>,
@@ -85,6 +87,7 @@ impl Declarations {
             }
         }
         this.domains.iter().for_each(|&domain| clear(m, domain));
+        this.declared = this.domains.len();
         for clause in this.clauses(m, "needsGrounding", 3) {
             let [name, field, domain] = [0, 1, 2].map(|at| clause.term.part_to_term(clause.args()[at]));
             match (
@@ -171,6 +174,8 @@ impl Declarations {
             let pattern = m.heap.pack(term)?;
             let nodes = nodes.defining(&mut m.heap, &pattern);
             if nodes.is_empty() {
+                let declared = &self.domains[..self.declared];
+                members.retain(|&it| m.heap.parts(it).is_some_and(|(domain, _)| declared.contains(&domain)));
                 let Some(input) = self.input(&pattern, pattern.root()) else { continue };
                 input.has_grounding = true;
                 for member in members {

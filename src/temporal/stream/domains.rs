@@ -25,6 +25,8 @@ pub(super) struct Domains {
     /// Those that may have to join or leave.
     doubted: Vec<Packed>,
     last_number: i64,
+    /// The highest number of a member that a forgotten record has mentioned, without a window.
+    pub last_forgotten: i64,
     /// How many times all groundings have been enumerated, and how many instances have been given a place.
     pub round: u32,
     pub placed: u32,
@@ -100,7 +102,10 @@ impl Domains {
     pub(super) fn forget(&mut self, floor: i64, slides: bool) {
         for (term, member) in &mut self.members {
             let old = member.times.drain(..member.times.partition_point(|&it| it <= floor)).count();
-            member.is_lasting |= old > 0 && !slides;
+            if old > 0 && !slides {
+                member.is_lasting = true;
+                self.last_forgotten = self.last_forgotten.max(member.number.unwrap_or(0));
+            }
             self.doubted.extend((member.times.is_empty() && !member.is_lasting).then(|| term.clone()));
         }
     }
@@ -111,6 +116,8 @@ impl Recognizer {
     pub(super) fn update_domains(&mut self) -> (Vec<Arc<Packed>>, bool) {
         let (mut joined, mut has_lost, doubted) =
             (Vec::new(), false, std::mem::take(&mut self.domains.doubted));
+        // Those that join for good keep the order in which they came.
+        let mut kept = Vec::new();
         // A member stays in a window while a fluent of its holds.
         let is_open = |it: &(_, &Vec<[i64; 2]>)| it.1.last().is_some_and(|last| last[1] == OPEN);
         let open: FxHashSet<i64> = match self.store.frame.slides() && !doubted.is_empty() {
@@ -132,7 +139,7 @@ impl Recognizer {
                 (true, Some(_)) => {}
                 (true, None) => {
                     member.number = Some(0);
-                    joined.push(Arc::new(term));
+                    if member.is_lasting { &mut kept } else { &mut joined }.push(Arc::new(term));
                 }
                 (false, number) => {
                     self.domains.members.remove(&term);
@@ -148,6 +155,7 @@ impl Recognizer {
             let [a, b] = [a, b].map(|it| self.heap.load_block(it.cells()));
             self.heap.compare(a, b)
         });
+        joined.append(&mut kept);
         for term in &joined {
             self.domains.last_number += 1;
             let number = self.domains.last_number;

@@ -249,8 +249,10 @@ impl Recognizer {
             _ => {}
         }
         if points.has_wide {
-            for point in
-                points.all.iter_mut().filter(|it| it.state.reach == Reach::AnyTime && !it.state.is_stale)
+            let open = self.wide_until.map_or(0, |until| points.all.partition_point(|it| it.time <= until));
+            for point in points.all[open..]
+                .iter_mut()
+                .filter(|it| it.state.reach == Reach::AnyTime && !it.state.is_stale)
             {
                 (point.state.is_stale, points.stale, first) = (true, points.stale + 1, first.min(point.time));
             }
@@ -309,6 +311,7 @@ impl Recognizer {
                 )
             };
             let holds = self.workers.excuse(result, about);
+            self.wide_until = self.wide_until.or(reading.is_wide.then_some(DAWN));
             let reach = match (reading.is_wide || reading.is_volatile, reading.keys.is_empty()) {
                 (true, _) => Reach::AnyTime,
                 (false, false) => Reach::OwnTime,

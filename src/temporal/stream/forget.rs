@@ -31,7 +31,7 @@ impl Recognizer {
             let carries =
                 self.instances[id as usize].nature == Nature::Inertial && (floor > 0 || !frame.slides());
             if carries {
-                self.settle_deadlines(id, limit);
+                self.settle_deadlines(id);
             }
             let Instance { points, inertial, announced, reads, input, .. } = &mut self.instances[id as usize];
             if carries && inertial.carried.is_none_or(|start| start <= limit) {
@@ -88,8 +88,15 @@ impl Recognizer {
     }
 
     /// Without a window: forgets the inputs up to `time`, if enough have gathered to be worth a pass over everything.
-    pub(crate) fn forget(&mut self, time: i64) {
+    pub(crate) fn forget(&mut self, mut time: i64) {
         let frame = &mut self.store.frame;
+        // Rules may look as far ahead and back as the lateness. A proof stays open while a record can change what
+        // lies ahead of it, and what lies behind an open proof is kept. A rule base's horizon allows no such margin.
+        if let Some(until) = self.wide_until.as_mut().filter(|_| self.announcements.is_none()) {
+            let lateness = frame.query - time;
+            *until = time.saturating_sub(lateness);
+            time = until.saturating_sub(lateness).max(frame.floor);
+        }
         let floor = frame.previous(time + 2) - 1;
         if frame.slides() || floor <= frame.floor.max(0) || floor - frame.floor < (frame.query - floor) / 2 {
             return;
@@ -116,11 +123,11 @@ impl Recognizer {
                 seam = start;
             }
             seam = seam.max(self.instances[id as usize].seam);
-            traces
-                .operands
-                .iter()
-                .chain([&id])
-                .for_each(|&it| needed[it as usize] = needed[it as usize].min(seam));
+            let last_before =
+                |list: &Vec<Interval>| list.iter().rev().find(|it| it[1] < seam).map(|it| it[0]);
+            let oldest = traces.forerunners.iter().filter_map(last_before).fold(seam, i64::min);
+            traces.operands.iter().for_each(|&it| needed[it as usize] = needed[it as usize].min(oldest));
+            needed[id as usize] = needed[id as usize].min(seam);
             self.instances[id as usize].seam = seam;
         }
         for id in ids {

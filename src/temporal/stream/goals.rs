@@ -57,6 +57,8 @@ pub(super) struct Traces {
     pub reads_events: bool,
     /// For each of Allen's relations that it asked, what the next window needs.
     pub remembered: Vec<Operands>,
+    /// The sources of each `before`. The last to have ended must be kept, for the targets to come.
+    pub forerunners: Vec<Vec<Interval>>,
 }
 
 /// What a machine holds while it recognises.
@@ -251,6 +253,7 @@ pub(crate) fn complement_all(m: &mut Machine, &[lists, result, ..]: &Args) -> Fa
     Ok(give(m, result, &rest))
 }
 
+/// As in RTEC, it fails if no two intervals are in the relation.
 pub(crate) fn allen(m: &mut Machine, &[relation, sources, targets, mode, result, ..]: &Args) -> Faulty<bool> {
     let (name, frame) = (m.text(relation)?, frame(m));
     let relation =
@@ -265,10 +268,18 @@ pub(crate) fn allen(m: &mut Machine, &[relation, sources, targets, mode, result,
         probe.traces.remembered.push(relation.remembered(&operands, &frame));
         probe.reading.is_volatile = true;
     }
+    if let Some(probe) = Probe::of(&mut m.lent).filter(|_| relation == Relation::Before && !frame.slides()) {
+        // A source is undecided until a target follows it.
+        let [sources, targets] = &operands;
+        let decided = |end| targets.get(targets.partition_point(|it| it[0] < end)).map_or(OPEN, |it| it[0]);
+        probe.traces.inspected.extend(sources.iter().map(|&[start, end]| [start, decided(end)]));
+        probe.traces.forerunners.push(sources.clone());
+    }
+    let related = relation.select(&operands, &frame);
+    let is_met = !related[0].is_empty();
     let expected = "source, target, union, intersection, relative_complement or relative_complement_inverse";
-    let list = combined(&m.text(mode)?, relation.select(&operands, &frame))
-        .ok_or_else(|| m.wrong_type(expected, mode))?;
-    Ok(give(m, result, &list))
+    let list = combined(&m.text(mode)?, related).ok_or_else(|| m.wrong_type(expected, mode))?;
+    Ok(is_met && give(m, result, &list))
 }
 
 /// `'$inspects'(Intervals)`, or `all`: what follows may look at the ends of these intervals.

@@ -183,6 +183,10 @@ impl Recognizer {
         (instance.round, instance.rank[1], instance.members) =
             (self.domains.round, self.domains.placed, members);
         if !std::mem::replace(&mut instance.is_grounded, true) {
+            // Old members have had to wait for a new one, and their earlier records are gone.
+            let is_belated =
+                instance.members.iter().max().is_some_and(|&it| it <= self.domains.last_forgotten);
+            self.skipped.unfollowed += u64::from(is_belated);
             self.touch(id, DAWN);
         }
     }

@@ -19,7 +19,7 @@ pub(super) const PRE_PROCESSING: Functor = Functor::new(known::PRE_PROCESSING, 1
 
 pub(super) struct Head {
     pub pattern: Packed,
-    /// The number of its definition, which orders the output.
+    /// The number of the first definition like it, which orders the output.
     pub rank: usize,
     pub plan: Option<Arc<Plan>>,
 }
@@ -217,6 +217,10 @@ impl Program {
                 }?;
             }
         }
+        for Head { pattern, rank, .. } in &mut heads {
+            *rank =
+                all[..*rank].iter().position(|it| are_listed_together(&it.head, pattern)).unwrap_or(*rank);
+        }
         heads
             .iter()
             .filter(|_| nature == Nature::Inertial)
@@ -244,6 +248,27 @@ impl Program {
         });
         Ok(())
     }
+}
+
+/// Whether two heads have the same value, and fluents that differ only in their constants.
+fn are_listed_together(a: &Packed, b: &Packed) -> bool {
+    let [Some([left, value]), Some([right, other])] = [a, b].map(|it| it.args_of(it.root(), known::EQUALS))
+    else {
+        return false;
+    };
+    let mut pairs = vec![(left, right)];
+    while let Some((left, right)) = pairs.pop() {
+        let [left, right] = [a.parts(left), b.parts(right)].map(|it| it.filter(|it| !it.1.is_empty()));
+        if left.map(|it| it.0) != right.map(|it| it.0) {
+            return false;
+        }
+        pairs.extend(
+            left.zip(right)
+                .into_iter()
+                .flat_map(|(left, right)| left.1.iter().copied().zip(right.1.iter().copied())),
+        );
+    }
+    a.is_ground(value) && a.part_to_term(value) == b.part_to_term(other)
 }
 
 /// Adds `pattern` to `values` if it names a value.

@@ -78,10 +78,12 @@ impl Recognizer {
             &[]
         });
         if shown.len() == all.len() || shown.is_empty() && from == DAWN {
-            instance.extension = shown.first_mut().filter(|it| it[0] <= frame.start).map(|first| {
+            let extension = shown.first_mut().filter(|it| it[0] <= frame.start).map(|first| {
                 let edge = frame.next(frame.start).min(first[1]);
                 [std::mem::replace(&mut first[0], edge), edge]
             });
+            // Without a window, a withdrawal must name the start that was reported.
+            instance.extension = extension.or(instance.extension.filter(|_| !frame.slides()));
         }
         self.set_list(id, from, &shown);
     }
@@ -109,12 +111,14 @@ impl Recognizer {
             .then(|| Delta { lost: difference(old, &tail), gained: difference(&tail, old) });
         let first = first_difference(old, &tail);
         if let Some(corrections) = self.corrections.as_mut().filter(|_| instance.nature != Nature::Input) {
+            // Rules see an initial interval from the first tick, but it is reported as a window would.
+            let (frame, cut) = (self.store.frame, instance.extension.map(|it| it[1]));
             for (these, others, is_added) in [(old, &tail[..], false), (&tail[..], old, true)] {
                 let differing = these.iter().filter(|it| others.binary_search(it).is_err());
-                corrections.extend(differing.map(|&interval| Correction {
+                corrections.extend(differing.map(|&[start, end]| Correction {
                     fluent: Arc::clone(&instance.term),
                     rank: instance.rank,
-                    interval,
+                    interval: [if Some(start) == cut { frame.start + 1 } else { start }, end],
                     is_added,
                 }));
             }

@@ -47,7 +47,7 @@ pub(crate) struct Skipped {
     pub late: u64,
     /// Retractions of what was not there.
     pub unmatched: u64,
-    /// Changes to forgotten time, which the rules that ask about instants could not follow.
+    /// Changes to forgotten time, which rules that ask about instants, or new instances, could not follow.
     pub unfollowed: u64,
 }
 
@@ -87,6 +87,8 @@ pub(crate) struct Recognizer {
     pub(super) domains: Domains,
     /// Whether rules have changed the rule base, so that no earlier proof counts.
     pub(super) is_upset: bool,
+    /// `Some` once a proof has asked about another time than its own. Such proofs are final up to this time.
+    pub(super) wide_until: Option<i64>,
     /// What a stored recognition knew of the instances that have yet to be grounded again.
     pub(super) past: FxHashMap<Packed, Past>,
     /// Kept if there is a reader for them: the intervals and the events that have come and gone.
@@ -150,6 +152,7 @@ impl Recognizer {
             early: BTreeMap::new(),
             domains: Domains::default(),
             is_upset: false,
+            wide_until: None,
             past: FxHashMap::default(),
             corrections: (window.is_none() && !announces).then(Vec::new),
             announcements: announces.then(Vec::new),

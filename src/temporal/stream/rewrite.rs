@@ -39,7 +39,7 @@ pub(super) fn define(
 
 fn effect_name(role: Role) -> Option<SymbolId> {
     match role {
-        Role::Initiation | Role::Deadline => Some(known::INITIATED_AT),
+        Role::Initiation | Role::Initially | Role::Deadline => Some(known::INITIATED_AT),
         Role::Termination => Some(known::TERMINATED_AT),
         _ => None,
     }
@@ -49,13 +49,14 @@ fn effect_name(role: Role) -> Option<SymbolId> {
 fn as_effect(m: &mut Machine, definition: &Definition) -> [Cell; 3] {
     let [head, target, body] = definition.load(&mut m.heap);
     if definition.role != Role::Deadline {
-        return [head, target, body];
+        return [head, if definition.role == Role::Initially { Cell::int(-1) } else { target }, body];
     }
     let (event, time) = (m.heap.new_compound(known::DEADLINE, &[target]), m.heap.new_var());
     [target, time, m.heap.new_compound(known::HAPPENS_AT, &[event, time])]
 }
 
-/// Makes `initiatedAt` and `terminatedAt` answer in bodies for every form of effect, deadlines included.
+/// Makes `initiatedAt` and `terminatedAt` answer in bodies for every form of effect: deadlines too, and
+/// `initially` at the time -1.
 pub(super) fn unify_effects(m: &mut Machine, definitions: &[Definition]) -> Faulty<()> {
     for name in [known::INITIATED_AT, known::TERMINATED_AT] {
         [2, 4].into_iter().for_each(|arity| clear(m, Functor::new(name, arity)));

@@ -9,15 +9,15 @@ use crate::solve::{Faulty, Machine, brief};
 use crate::temporal::intervals::{DAWN, Interval, OPEN};
 use crate::term::{Block, Symbol};
 
-/// The first solution counts.
-fn prove(m: &mut Machine, name: &Symbol, instance: &Instance) -> Faulty<(Vec<Interval>, Traces)> {
+/// The first solution counts, if there is one.
+fn prove(m: &mut Machine, name: &Symbol, instance: &Instance) -> Faulty<(Option<Vec<Interval>>, Traces)> {
     if let Some(probe) = Probe::of(&mut m.lent) {
         (probe.time, probe.traces, probe.recalled) =
             (None, Traces::default(), instance.rule.recalled.clone());
     }
-    let (fluent, result, mut list) = (m.heap.load_block(instance.term.cells()), m.heap.new_var(), Vec::new());
+    let (fluent, result, mut list) = (m.heap.load_block(instance.term.cells()), m.heap.new_var(), None);
     let goal = m.heap.new_compound(name.id(), &[fluent, result]);
-    m.all(goal, |m| take(m, result).map(|found| list = found).map(|()| false))?;
+    m.all(goal, |m| take(m, result).map(|found| list = Some(found)).map(|()| false))?;
     Ok((list, Probe::of(&mut m.lent).map(|probe| std::mem::take(&mut probe.traces)).unwrap_or_default()))
 }
 
@@ -56,9 +56,10 @@ impl Recognizer {
             let instance = &mut self.instances[id as usize];
             let list;
             (list, instance.rule.traces) = self.workers.excuse(result, || brief(&instance.term.to_term()));
+            instance.extension.take_if(|_| list.is_none());
             self.note_reading(id, &reading, OPEN);
             self.mind_forgotten(id);
-            self.set_list(id, DAWN, &list);
+            self.set_list(id, DAWN, &list.unwrap_or_default());
         }
         Ok(())
     }

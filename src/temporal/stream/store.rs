@@ -38,6 +38,11 @@ impl Frame {
         self.stride > 0
     }
 
+    /// When the effects of the last forgotten events begin.
+    pub(super) fn edge(&self) -> i64 {
+        if self.slides() && self.floor > 0 { self.next(self.floor) } else { self.floor + 1 }
+    }
+
     /// The earliest time of a start or an end that rules see. They see one at the window's very start.
     pub(super) fn earliest(&self) -> i64 {
         if self.floor == self.start { self.floor } else { self.floor + 1 }

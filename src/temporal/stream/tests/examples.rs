@@ -42,6 +42,87 @@ fn deadlines_end_a_value_unless_renewed() {
 }
 
 #[test]
+fn a_coarse_tick_loses_a_deadline_at_the_query_but_keeps_one_that_starts_there() {
+    let rules = "fi(f = true, f = false, 4). grounding(f = false).";
+    let second =
+        |stream| each_window(rules, stream, Settings { tick: 2, ..settings(12, Some(12)) }, 24).remove(1);
+    assert_eq!(second("on@8"), "f=true (13,25)");
+    assert_eq!(second("on@10 off@12"), "f=true (13,25)");
+    assert_eq!(second("on@12"), "f=false (18,25)");
+}
+
+#[test]
+fn a_deadline_that_a_window_drops_is_gone_for_its_readers_too() {
+    let rules = "fi(f = true, f = false, 4). grounding(f = false). grounding(g = true).
+        initiatedAt(g = true, T) :- initiatedAt(f = false, T).";
+    let found = each_window(rules, "on@3 off@3", settings(4, Some(8)), 12);
+    assert_eq!(found, ["", "f=false (8,9); g=true (8,9)", ""]);
+}
+
+#[test]
+fn initially_is_an_initiation_before_time_begins() {
+    let rules =
+        "initially(f = true). grounding(g = true). initiatedAt(g = true, T) :- initiatedAt(f = true, T).";
+    assert_eq!(whole(rules, "off@4"), "f=true (1,5); g=true (1,41)");
+    let unwindowed = Settings { tick: 2, ..settings(10, None) };
+    let mut recognizer =
+        play(&format!("{SWITCH} initially(f = true)."), &records("off@4"), unwindowed, 10, |_, _| ());
+    assert_eq!(Vec::from_iter(recognizer.take_corrections().iter().map(|it| it.interval)), [[1, 6]]);
+}
+
+#[test]
+fn heads_that_differ_in_constants_are_listed_in_the_order_of_the_groundings() {
+    let rules =
+        "initiatedAt(g(a) = true, T) :- happensAt(on, T). initiatedAt(g(b) = true, T) :- happensAt(on, T).
+        grounding(g(X) = true) :- member(X, [b, a]).";
+    let recognizer = play(rules, &records("on@1"), settings(5, Some(5)), 5, |_, _| ());
+    assert_eq!(
+        Vec::from_iter(recognizer.window().map(|it| it.0.to_term().to_string())),
+        ["g(b)=true", "g(a)=true"]
+    );
+}
+
+#[test]
+fn an_instance_whose_records_were_forgotten_before_it_was_grounded_is_counted() {
+    let rules = "dynamicDomain(lamp(_)). dynamicDomain(wired(_)).
+        grounding(on(L)) :- lamp(L). grounding(wire(L)) :- wired(L).
+        is_wired(L) :- wired(L). grounding(lit(L) = true) :- lamp(L), is_wired(L).
+        initiatedAt(lit(L) = true, T) :- happensAt(on(L), T).";
+    let unfollowed = |stream| {
+        let forget = |recognizer: &mut Recognizer, query| recognizer.forget(query);
+        play(rules, &records(stream), settings(5, None), 30, forget).skipped.unfollowed
+    };
+    assert_eq!([unfollowed("on(a)@1 wire(a)@20"), unfollowed("wire(a)@1 on(a)@20")], [1, 0]);
+}
+
+#[test]
+fn a_rule_may_look_back_as_far_as_the_lateness() {
+    let rules = "grounding(g = true).
+        initiatedAt(g = true, T) :- happensAt(x, T), happensAt(y, Earlier), Earlier < T, T - Earlier < 4.";
+    let noise: String = (10..40).map(|time| format!(" y@{time}")).collect();
+    for time in 2..6 {
+        let stream = records(&format!("x@1 y@{time} x@{}{noise}", time + 3));
+        assert_eq!(shown(&corrected(rules, &stream, 1, Some(4), 40)), format!("g=true ({},41)", time + 4));
+    }
+}
+
+#[test]
+fn only_the_named_field_feeds_a_domain_that_is_not_dynamic() {
+    let rules = "needsGrounding(fit, 3, lamp). grounding(fit(L)) :- lamp(L). grounding(on(L)) :- lamp(L).
+        initiatedAt(lit(L) = true, T) :- happensAt(on(L), T). grounding(lit(L) = true) :- lamp(L).";
+    assert_eq!(whole(rules, "fit(a)@1 on(a)@2 on(b)@2"), "lit(a)=true (3,41)");
+}
+
+#[test]
+fn before_reaches_beyond_the_lateness() {
+    let rules = "collectIntervals(a = true). grounding(r = true).
+        holdsFor(r = true, I) :- holdsFor(f = true, F), holdsFor(a = true, A), before(F, A, union, I).";
+    let stream = records("on@1 off@3 on@6 off@8 a(22,true)@20 a(34,true)@31");
+    let found = corrected(&format!("{SWITCH}{rules}"), &stream, 1, Some(0), 40);
+    assert_eq!(shown(&found), "f=true (2,4)(7,9); r=true (2,4)(7,9)(20,22)(31,34)");
+}
+
+#[test]
 fn a_window_cuts_the_intervals_that_rules_measure() {
     let rules = "grounding(long = true).
         holdsFor(long = true, I) :- holdsFor(f = true, F), findall((S, E), (member((S, E), F), E \\= inf, E - S > 8), I).";
@@ -69,6 +150,7 @@ fn allens_relations_select_and_combine() {
         ("allen(before, A, B, rhs, I)", "r=true (14,18)(20,30)"),
         ("during(A, B, relative_complement_inverse, I)", "r=true (20,22)(24,30)"),
         ("overlaps(A, B, union, I)", ""),
+        ("overlaps(A, B, union, Both), union_all([Both, A], I)", ""),
     ] {
         assert_eq!(whole(&rules(goal), stream), expected, "{goal}");
     }
