@@ -104,6 +104,12 @@ fn meanings_that_other_engines_lack_are_refused() {
         ("p(X@{mode: +}) :- q(X).", "the mode + in a head"),
         ("p :- assertz(q(X@{mode: -})).", "the mode - in a head"),
         ("p :- in(m, q).", "the built-in in/2"),
+        ("initiatedAt(f = true, 1).", "stream recognition, initiatedAt/2"),
+        ("grounding(f = true).", "stream recognition, grounding/1"),
+        ("p(T) :- happensAt(e, T).", "the built-in happensAt/2"),
+        ("p(I) :- holdsFor(f = true, I).", "the built-in holdsFor/2"),
+        ("p(I) :- union_all([], I).", "the built-in union_all/2"),
+        ("p(I) :- meets([], [], union, I).", "the built-in meets/4"),
     ] {
         let folder = Folder::with(&[("kb.eca", &format!("kept.\n{rule}"))]);
         for target in ["prolog", "prova"] {

@@ -4,7 +4,9 @@
 #![allow(dead_code)]
 
 use std::error::Error;
+use std::fs::{self, File};
 use std::io::Read;
+use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Instant;
 
@@ -41,11 +43,22 @@ pub fn measure(command: &mut Command) -> Outcome<Measure> {
 
 /// Fails unless the process exits with `code`.
 pub fn measure_exiting(command: &mut Command, code: i32) -> Outcome<Measure> {
+    run(command.stdout(Stdio::piped()), code)
+}
+
+/// As `measure`, with standard output in a file. The log is shown only if the process fails.
+pub fn measure_into(command: &mut Command, output: &Path) -> Outcome<Measure> {
+    let log = output.with_extension("log");
+    run(command.stdout(File::create(output)?).stderr(File::create(&log)?), 0)
+        .inspect_err(|_| eprint!("{}", fs::read_to_string(&log).unwrap_or_default()))
+}
+
+fn run(command: &mut Command, code: i32) -> Outcome<Measure> {
     let start = Instant::now();
-    let spawned = command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn();
+    let spawned = command.stdin(Stdio::null()).spawn();
     let mut child = spawned.map_err(|error| format!("cannot run {command:?}: {error}"))?;
     let mut stdout = String::new();
-    child.stdout.take().ok_or("no output")?.read_to_string(&mut stdout)?;
+    child.stdout.take().map(|mut pipe| pipe.read_to_string(&mut stdout)).transpose()?;
     let ended = child.wait4()?;
     if ended.status.code() != Some(code) {
         return Err(format!("{command:?} ended with {}", ended.status).into());

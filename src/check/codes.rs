@@ -101,6 +101,12 @@ const CODES: &[(&str, Level, &str, &str)] = &[
         "use an operator from docs/events.md"),
     ("circular-definition", Either, "A derived event or fluent depends on itself within one instant.",
         "ask about an earlier instant, or let an event initiate the fluent"),
+    ("stream-rule", Either, "A rule in RTEC's vocabulary is outside the language of stream recognition.",
+        "compare it with docs/streams.md"),
+    ("no-grounding", Warning, "A fluent or derived event has rules but no grounding, so it is never worked out.",
+        "name its instances with grounding/1"),
+    ("undefined-fluent", Warning, "A rule asks about a fluent that no rule defines and no declaration makes an input.",
+        "define it, or declare it with collectIntervals/1 or buildFromPoints/1"),
     ("bad-schedule", Either, "A time part is not a valid schedule.",
         "give a positive span, a real instant, or a valid cron expression"),
     ("bad-constraint", Either, "`integrity/1` holds something other than a constraint.",
@@ -176,9 +182,19 @@ mod tests {
 
     /// Adds each string under `path` that is passed first to a maker of diagnostics, or is given as a `code`.
     fn collect(path: &Path, codes: &mut BTreeSet<String>) {
-        const MAKERS: [&str; 9] =
-            ["error(", "warning(", "warn(", "refuse(", "reject(", "fault(", "Fault::new(", "code:", "=>("];
-        if ["tests", "tests.rs", "events"].iter().any(|skipped| path.ends_with(skipped)) {
+        const MAKERS: [&str; 10] = [
+            "error(",
+            "warning(",
+            "warn(",
+            "refuse(",
+            "reject(",
+            "fault(",
+            "Fault::new(",
+            "code:",
+            "severity)=(",
+            "=>(",
+        ];
+        if ["tests", "tests.rs", "events", "follow.rs"].iter().any(|skipped| path.ends_with(skipped)) {
             return;
         }
         if let Ok(entries) = path.read_dir() {
@@ -204,7 +220,7 @@ mod tests {
     #[test]
     fn the_table_holds_the_codes_that_readers_and_lints_report() {
         let (root, mut reported) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), BTreeSet::new());
-        for part in ["syntax", "check", "engine/check.rs", "cli/check"] {
+        for part in ["syntax", "check", "engine/check.rs", "cli/check", "temporal/stream"] {
             collect(&root.join(part), &mut reported);
         }
         let listed: BTreeSet<String> = Code::all().map(|code| code.name.into()).collect();

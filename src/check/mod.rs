@@ -50,8 +50,9 @@ pub(crate) struct Scanned {
 /// What the lints found in one file.
 pub(crate) struct Lints {
     pub found: Vec<Diagnostic>,
-    /// If it has constraints to test, the indexes of the files to load for that.
+    /// If it has constraints to test or rules for a monitor, the indexes of the files to load for that.
     pub rule_base: Option<Vec<usize>>,
+    pub is_monitored: bool,
 }
 
 impl Scanned {
@@ -90,7 +91,9 @@ impl Scanned {
     /// Whether a lint may yet point into the file.
     pub(crate) fn may_have_lints(&self) -> bool {
         let Summary { calls, imports, findings, rules, demands, is_guarded, .. } = &self.summary;
-        *is_guarded || calls.len() + imports.len() + findings.len() + rules.len() + demands.len() > 0
+        *is_guarded
+            || self.summary.is_monitored()
+            || calls.len() + imports.len() + findings.len() + rules.len() + demands.len() > 0
     }
 
     /// All its diagnostics in order, each with a help, without those that its comments allow.
@@ -131,9 +134,11 @@ pub(crate) fn lint(files: &mut [Scanned]) -> Vec<Lints> {
         cycles::rules_that_wake_each_other(summary, &calls, &mut found);
         temporal::circular_definitions(summary, &mut found);
         temporal::retained_patterns(summary, &run, &retention, &mut found);
-        let rule_base = summary.is_guarded.then(|| run.rule_base(index)).flatten();
+        let is_monitored = summary.is_monitored();
+        let rule_base = (summary.is_guarded || is_monitored).then(|| run.rule_base(index)).flatten();
         all.push(Lints {
             found,
+            is_monitored,
             rule_base: rule_base.filter(|base| base.iter().all(|&it| files[it].is_whole)),
         });
     }

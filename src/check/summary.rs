@@ -9,6 +9,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use super::temporal::{Dependency, Retention, Watch};
 use crate::diagnostic::{Diagnostic, Position};
 use crate::solve::{Builtin, brief, builtin};
+use crate::temporal::Monitor;
 use crate::term::{Functor, Kind, Span, Symbol, Term, known};
 
 /// Names a predicate.
@@ -65,7 +66,11 @@ impl Key {
             "holdsAt",
             "valueAt",
         ];
-        CALLED.contains(&self.name.as_str())
+        CALLED.contains(&self.name.as_str()) || self.is_monitored()
+    }
+
+    pub(super) fn is_monitored(&self) -> bool {
+        !self.is_neg && self.arity.is_some_and(|arity| Monitor::reads(&self.name, arity))
     }
 
     /// Whether arriving events supply its facts.
@@ -269,6 +274,11 @@ impl Summary {
 
     pub(super) fn defined(&self) -> impl Iterator<Item = &Key> {
         self.predicates.iter().filter(|predicate| predicate.is_defined).map(|predicate| &predicate.key)
+    }
+
+    /// Whether it has clauses that a monitor reads.
+    pub(super) fn is_monitored(&self) -> bool {
+        self.defined().any(Key::is_monitored)
     }
 
     pub(super) fn events(&mut self) -> PredicateId {

@@ -1,5 +1,6 @@
 //! Checking files: reading them, linting them together, and trying their constraints in an engine that can do no harm.
 
+use std::cell::LazyCell;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -13,6 +14,7 @@ use crate::ir::StatementKind;
 use crate::kb::Clause;
 use crate::solve::{Cause, GUARDS, Loader, Violation, brief, builtin};
 use crate::syntax::{ReadError, Source, read_statements};
+use crate::temporal::Monitor;
 use crate::term::{Functor, Symbol, Term, Timestamp};
 
 /// What all the updates and constraints of one rule base may take.
@@ -85,8 +87,22 @@ impl Checker {
         self.scanned.iter_mut().for_each(|scanned| imports.resolve(scanned));
         let lints = lint(&mut self.scanned);
         let scanned = std::mem::take(&mut self.scanned);
+        let monitored: Vec<usize> = (0..lints.len()).filter(|&it| lints[it].is_monitored).collect();
+        let together =
+            LazyCell::new(|| self.trial(&monitored).map(|(trial, _)| Monitor::check(&trial.engine.machine)));
         let report = |((mut scanned, file), mut lints): ((Scanned, &File), Lints)| {
-            lints.found.extend(lints.rule_base.iter().flat_map(|files| self.broken_guards(files)));
+            if let Some((trial, own)) = lints.rule_base.and_then(|files| self.trial(&files)) {
+                // What a warning misses, such as a grounding, may stand in another file of the run.
+                let stands = |found: &Diagnostic| {
+                    let is_same = |it: &Diagnostic| {
+                        (it.code, &it.file, it.position) == (found.code, &own, found.position)
+                    };
+                    found.is_error() || monitored.len() < 2 || together.iter().flatten().any(is_same)
+                };
+                let found = Monitor::check(&trial.engine.machine).into_iter();
+                lints.found.extend(found.filter(|it| it.file == own).filter(stands));
+                lints.found.extend(trial.test_guards(&own));
+            }
             Report {
                 file: Arc::clone(&file.name),
                 dialect: scanned.dialect,
@@ -97,8 +113,8 @@ impl Checker {
         scanned.into_iter().zip(&self.files).zip(lints).map(report).collect()
     }
 
-    /// Loads `files`, and tries each constraint and test case of the first.
-    fn broken_guards(&self, files: &[usize]) -> Vec<Diagnostic> {
+    /// Loads `files`. Also gives the name that the positions of the first point into.
+    fn trial(&self, files: &[usize]) -> Option<(Trial, Arc<str>)> {
         // By default nothing is permitted and all output is dropped.
         let mut engine = Engine::new(Options { memory: MEMORY_BUDGET, ..Options::default() });
         engine.shared.folders.write().clone_from(&self.shared.folders.read());
@@ -107,10 +123,10 @@ impl Checker {
         let mut own = None;
         for file in files.iter().map(|&index| &self.files[index]) {
             let reread = file.source.is_none().then(|| Source::open(&file.path).ok()).flatten();
-            let Some(source) = file.source.as_ref().or(reread.as_ref()) else { return Vec::new() };
+            let source = file.source.as_ref().or(reread.as_ref())?;
             own.get_or_insert(trial.load(source));
         }
-        own.map_or_else(Vec::new, |own| trial.test_guards(&own))
+        Some((trial, own?))
     }
 }
 

@@ -18,6 +18,11 @@ impl Machine {
         self.code.coverage = Some(Coverage::default());
     }
 
+    /// What has been used so far, if it is recording.
+    pub(crate) fn coverage(&mut self) -> Option<&mut Coverage> {
+        self.code.coverage.as_mut()
+    }
+
     /// Ends the recording.
     pub(crate) fn take_coverage(&mut self) -> Coverage {
         self.code.coverage.take().unwrap_or_default()

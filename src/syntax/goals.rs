@@ -37,6 +37,15 @@ pub(super) fn listed(table: &str, name: &str, arity: usize) -> bool {
     digit.is_some_and(|digit| entries.any(|arities| arities.contains(digit) && !arities.contains('/')))
 }
 
+/// Whether it is in the library of stream recognition, which no target has.
+pub(super) fn is_for_streams(name: &str, arity: usize) -> bool {
+    const STREAMS: &str = "happensAt/2 holdsFor/23 holdsAt/3 union_all/2 intersect_all/2 relative_complement_all/3 \
+        complement_all/2 allen/5 before/4 meets/4 starts/4 finishes/4 during/4 overlaps/4 equal/4 queryTime/1 \
+        initTime/1 temporalDistance/1 nextTimePoint/2 prevTimePoint/2 happensAtIE/2 holdsAtIE/2 \
+        makeIntervalsFromAllPoints/5";
+    listed(STREAMS, name, arity)
+}
+
 pub(super) fn is_standard(name: &str, arity: usize) -> bool {
     listed(STANDARD, name, arity)
 }

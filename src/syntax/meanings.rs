@@ -79,6 +79,14 @@ fn holds_patterns(literal: &Term) -> bool {
     literal.as_compound().is_some_and(|(name, args)| listed(WITH_PATTERNS, name, args.len()))
 }
 
+fn starts_recognition(name: &str, args: &[Term], is_rule: bool) -> bool {
+    match (name, args) {
+        ("happensAt", [_, _]) => is_rule,
+        ("grounding", [grounded]) => matches!(grounded.as_compound(), Some(("=", [_, _]))),
+        _ => listed("initiatedAt/24 terminatedAt/24 holdsFor/2", name, args.len()),
+    }
+}
+
 fn takes_anything(name: &str) -> bool {
     let widest = ["Object", "Thing", "Resource", "anyType", "anySimpleType"];
     is_datatype(name) && widest.iter().any(|local| name.ends_with(local))
@@ -98,6 +106,9 @@ impl Screen<'_> {
     fn clause(&self, head: &Term, body: Option<&Term>) -> Outcome {
         match head.as_compound() {
             Some(("overrides", [_, _])) => return self.refuse(head, "a priority, overrides/2,"),
+            Some((name, args)) if starts_recognition(name, args, body.is_some()) => {
+                return self.refuse(head, format!("a rule for stream recognition, {name}/{},", args.len()));
+            }
             // The writers refuse an equation under its own name.
             Some(("=", [_, _])) => return Ok(()),
             _ => {}

@@ -36,6 +36,19 @@ impl Monitor {
         }
     }
 
+    /// Whether the clauses of a predicate are for a monitor to read. `eca check` loads the files that have any, and
+    /// asks `check`.
+    pub(crate) fn reads(name: &str, arity: u32) -> bool {
+        matches!(
+            (name, arity),
+            ("initiatedAt" | "terminatedAt", 2 | 4)
+                | ("holdsFor" | "happensAt", 2)
+                | ("fi" | "needsGrounding", 3)
+                | ("grounding" | "dynamicDomain" | "preProcessing", 1)
+                | ("collectIntervals" | "points" | "buildFromPoints", 1)
+        )
+    }
+
     /// What is wrong or doubtful in the rules that monitors run.
     pub(crate) fn check(m: &Machine) -> Vec<Diagnostic> {
         let (has, mut found) = (|monitor| m.workspace.kb().predicate(monitor).is_some(), Vec::new());

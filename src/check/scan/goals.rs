@@ -188,6 +188,8 @@ impl Scan<'_> {
             }
         }
         let (key, outline) = (&self.summary.predicates[callee].key, Outline::of(args));
+        // A monitor finds its cycles fluent by fluent, where all share these few predicates.
+        let is_negated = context.is_negated && !key.is_monitored();
         if let [event, _] = args
             && (key.holds_events() || key.name == *"event" || key.name == *"holdsInterval")
         {
@@ -197,7 +199,7 @@ impl Scan<'_> {
             owner: context.owner,
             callee,
             at: self.text_at.unwrap_or(goal.at),
-            is_negated: context.is_negated,
+            is_negated,
             avoids_own_clause: context.owner == Owner::Clause(callee) && !outline.may_unify(context.head),
             may_be_pattern: false,
             arguments,

@@ -63,7 +63,7 @@ impl<'a> Scan<'a> {
         Self { summary, attachments, is_text, variables: Variables::default(), text_at: None }
     }
 
-    pub(super) fn statement(self, statement: &Statement) {
+    pub(super) fn statement(mut self, statement: &Statement) {
         // Large files are mostly facts about constants.
         if let StatementKind::Clause(clause) = &statement.kind
             && clause.body.is_none()
@@ -73,6 +73,7 @@ impl<'a> Scan<'a> {
                 matches!(arg.kind, Kind::Atom(_) | Kind::Int(_) | Kind::Float(_) | Kind::String(_))
             })
         {
+            self.domain(name, args);
             self.summary.define(Key::new(name.clone(), args.len()));
             return;
         }
@@ -159,6 +160,7 @@ impl<'a> Scan<'a> {
         if let Some(body) = body.filter(|_| context.is_certain) {
             self.dependencies(head, body);
         }
+        self.domain(&key.name, args);
         let id = self.summary.define(key);
         let predicate = &self.summary.predicates[id];
         if predicate.builtin.is_some_and(|builtin| builtin.is_protected) {
@@ -190,6 +192,17 @@ impl<'a> Scan<'a> {
             }
             _ => self.derivation(id, args, body, context),
         }
+    }
+
+    /// Defines the predicate that a declaration has stream recognition fill.
+    fn domain(&mut self, name: &str, args: &[Term]) {
+        let filled = match (args, name) {
+            ([member], "dynamicDomain") => Key::of(member).map(|it| it.0),
+            ([_, _, domain], "needsGrounding") => domain.as_text().map(|it| Key::new(it.into(), 1)),
+            ([_], "preProcessing") => Some(Key::new(known::SUPPLIED_LIST.symbol(), 4)),
+            _ => None,
+        };
+        filled.into_iter().for_each(|key| _ = self.summary.define(key));
     }
 
     fn scenario(&mut self, steps: &[Term], body: Option<&Term>, context: Context) {

@@ -135,7 +135,7 @@ impl Parser {
                 }
             }
             Format::Csv(table) => self.ready.extend(table.take(self.line, text)),
-            Format::Unknown | Format::Records if start.is_empty() => {}
+            Format::Unknown | Format::Records if records::is_blank(start) => {}
             Format::Records => {
                 let event = records::event(text).map_err(|(field, why)| {
                     let fault = EventText { file: &self.file, text }.fault(field, why);
@@ -170,8 +170,13 @@ impl Parser {
             None if text.starts_with("sep=") => {}
             None => {
                 let Err(fault) = EventText { file: &self.file, text }.event(text) else { return };
-                let fault =
-                    if text.trim_start().starts_with('"') { fault } else { fault.with_help(NO_FORMAT) };
+                let fault = match records::near_miss(text) {
+                    Some((field, why)) => {
+                        EventText { file: &self.file, text }.fault(field, why).with_help(records::EXAMPLE)
+                    }
+                    None if text.trim_start().starts_with('"') => fault,
+                    None => fault.with_help(NO_FORMAT),
+                };
                 let fault = placed(fault, self.line, text);
                 // Whoever types at a pipe should not wait for the next line to hear of a fault.
                 match self.title.len() < TITLE_LINES && &*self.file != "<stdin>" {

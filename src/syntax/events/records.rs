@@ -19,6 +19,22 @@ pub(super) fn is_record(line: &str) -> bool {
     line.split('|').skip(1).take(2).filter(|field| time(trimmed(field)).is_some()).count() == 2
 }
 
+/// Whether `line` is an empty row of a spreadsheet.
+pub(super) fn is_blank(line: &str) -> bool {
+    line.chars().all(|it| it == '|' || it.is_whitespace())
+}
+
+/// If the first line of a stream seems meant as a record but is none, the field that is wrong, and why.
+pub(super) fn near_miss(line: &str) -> Option<(&str, &'static str)> {
+    if line.split('|').nth(2).is_some() {
+        return event(line).err();
+    }
+    let at = line.find([',', ';', '\t'])?;
+    let mark = &line[at..=at];
+    is_record(&line.replace(mark, "|"))
+        .then_some((mark, "the fields of a record are parted by `|`, and CSV needs a header"))
+}
+
 /// A field of digits, `-` and `.` is a number, and any other an atom.
 fn value(field: &str) -> Result<Term, &'static str> {
     if field.is_empty() || !field.bytes().all(|it| it.is_ascii_digit() || it == b'-' || it == b'.') {

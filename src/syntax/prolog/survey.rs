@@ -6,7 +6,7 @@ use super::runtime::{CONTENTS, is_reserved};
 use crate::ir::{Statement, StatementKind};
 use crate::syntax::goals::{
     Key, Refusal, added, added_by, called_with, changes_state, clause_of, goals_in_head, is_attachment,
-    is_complex_action, is_declaration, is_protected, is_standard, key, listed, lone_pattern,
+    is_complex_action, is_declaration, is_for_streams, is_protected, is_standard, key, listed, lone_pattern,
     protected_clause, refusal,
 };
 use crate::term::{Kind, Term, with_stack};
@@ -178,11 +178,13 @@ impl Survey {
         if self.owns(&called) || is_attachment(goal) || is_extensible {
             return Ok(());
         }
-        if listed(
-            "cron/2 localTime/3 horizon/1 in/2 jsonGet/34 jsonText/2 dbopen/2 sql_select/345678 on_exception/2",
-            name,
-            arity,
-        ) {
+        if is_for_streams(name, arity)
+            || listed(
+                "cron/2 localTime/3 horizon/1 in/2 jsonGet/34 jsonText/2 dbopen/2 sql_select/345678 on_exception/2",
+                name,
+                arity,
+            )
+        {
             return Err((goal, format!("the built-in {name}/{arity}")));
         }
         if let ("every" | "interval" | "at", [time, ..]) = (name, args)

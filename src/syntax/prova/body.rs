@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::terms::{Spelling, is_bare, is_word};
 use super::{Names, clause};
-use crate::syntax::goals::{Refusal, is_attachment, is_standard, key, listed, variables};
+use crate::syntax::goals::{Refusal, is_attachment, is_for_streams, is_standard, key, listed, variables};
 use crate::term::{Kind, Term, with_stack};
 
 /// The predicates of ECA-LP, which keep their names and are not a part of Prova.
@@ -229,7 +229,10 @@ impl Body<'_> {
                 self.library.insert(format!("{name}/{}", args.len()));
                 self.spelling.literal(goal, name, args)?
             }
-            _ if is_standard(name, args.len()) || listed(OTHERS, name, args.len()) => {
+            _ if is_standard(name, args.len())
+                || listed(OTHERS, name, args.len())
+                || is_for_streams(name, args.len()) =>
+            {
                 return Err(self.spelling.refuse(goal, format!("the built-in {name}/{}", args.len())));
             }
             _ => self.predicate(goal)?,

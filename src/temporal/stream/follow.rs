@@ -4,8 +4,11 @@
 //! which initiate and terminate `F=V`, so the Event Calculus answers for these fluents as for any other. The
 //! recognizer is only a cache of those facts: a firing may be undone or repeated, so each checks what is there.
 
+mod coverage;
+
 use std::sync::Arc;
 
+use coverage::Unused;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::forget::Past;
@@ -48,6 +51,7 @@ pub(crate) struct Follower {
     /// The events that the history may not yet agree on. A fluent under `DAWN` may have changed before the floor.
     unconfirmed: FxHashSet<Entry>,
     warnings: Vec<Diagnostic>,
+    unused: Unused,
 }
 
 impl Follower {
@@ -113,6 +117,7 @@ impl Follower {
             return Ok(Progress { warnings: std::mem::take(&mut self.warnings), ..Progress::default() });
         };
         recognizer.advance(m.clock.micros().div_euclid(SECOND).max(recognizer.store.frame.query))?;
+        self.unused.update(m, &mut recognizer)?;
         self.unconfirmed.extend(recognizer.announcements.as_mut().map(std::mem::take).unwrap_or_default());
         let horizon = horizon_start(m.workspace.kb(), m.clock).map(|it| it.micros().div_euclid(SECOND));
         if is_new {
@@ -150,6 +155,7 @@ impl Follower {
         };
         if let Some(recognizer) = &mut self.recognizer {
             recall_past(m, recognizer)?;
+            self.unused = Unused::start(m, recognizer)?;
         }
         let inputs = m.workspace.kb().clauses(HAPPENS_AT);
         inputs.iter().filter(|it| it.is_ground_fact).for_each(|fact| self.take_input(m, fact, true));
