@@ -107,6 +107,8 @@ const CODES: &[(&str, Level, &str, &str)] = &[
         "name its instances with grounding/1"),
     ("undefined-fluent", Warning, "A rule asks about a fluent that no rule defines and no declaration makes an input.",
         "define it, or declare it with collectIntervals/1 or buildFromPoints/1"),
+    ("bad-expectation", Either, "A formula of `expect/3` is malformed, or cannot be decided.",
+        "compare it with docs/expectations.md"),
     ("bad-schedule", Either, "A time part is not a valid schedule.",
         "give a positive span, a real instant, or a valid cron expression"),
     ("bad-constraint", Either, "`integrity/1` holds something other than a constraint.",

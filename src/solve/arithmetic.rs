@@ -260,6 +260,8 @@ enum Step {
     Evaluate(Cell),
     Unary(Unary),
     Binary(Binary),
+    /// A span in one unit, whose count has been evaluated.
+    Span(Functor),
 }
 
 #[inline]
@@ -284,6 +286,13 @@ fn evaluate_term(heap: &mut Heap, expression: Cell) -> Faulty<Number> {
                 let second = values.pop().unwrap_or(Int(0));
                 function.apply(values.pop().unwrap_or(Int(0)), second)?
             }
+            Step::Span(unit) => {
+                let count = match values.pop().unwrap_or(Int(0)) {
+                    Int(count) => Term::int(count),
+                    Float(count) => Term::float(count),
+                };
+                seconds(&Term::apply(unit.name.symbol(), vec![count]), unit)?
+            }
             Step::Evaluate(term) => match (heap.number(term), heap.parts(term)) {
                 (Some(number), _) => number,
                 (_, Some((functor, args))) => match (Function::of(functor), args) {
@@ -294,6 +303,12 @@ fn evaluate_term(heap: &mut Heap, expression: Cell) -> Faulty<Number> {
                     }
                     (Some(Function::Binary(function)), &[x, y]) => {
                         steps.extend([Step::Binary(function), Step::Evaluate(y), Step::Evaluate(x)]);
+                        continue;
+                    }
+                    (Some(_), &[count])
+                        if heap.parts(count).is_some_and(|it| Function::of(it.0).is_some()) =>
+                    {
+                        steps.extend([Step::Span(functor), Step::Evaluate(count)]);
                         continue;
                     }
                     (Some(_), _) => seconds(&heap.raise(term)?, functor)?,

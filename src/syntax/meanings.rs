@@ -109,6 +109,7 @@ impl Screen<'_> {
             Some((name, args)) if starts_recognition(name, args, body.is_some()) => {
                 return self.refuse(head, format!("a rule for stream recognition, {name}/{},", args.len()));
             }
+            Some(("expect", [_, _, _])) => return self.refuse(head, "an expectation, expect/3,"),
             // The writers refuse an equation under its own name.
             Some(("=", [_, _])) => return Ok(()),
             _ => {}

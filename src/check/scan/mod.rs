@@ -187,6 +187,13 @@ impl<'a> Scan<'a> {
                 fixture.iter().for_each(|it| with_stack(|| self.add(it, context.deferred(Owner::Other))));
                 self.guard(goals.as_list().unwrap_or_default(), body, context);
             }
+            (Some(known::EXPECT), [_, condition, expectation]) => {
+                let context = context.deferred(Owner::Other);
+                body.into_iter().for_each(|body| self.goal(body, context));
+                // Whether variables have values in time is for the monitor's own check to say.
+                self.bind(head, context);
+                [condition, expectation].into_iter().for_each(|it| self.goals_of_formula(it, context));
+            }
             (Some(known::SCENARIO), [_, steps]) if steps.as_list().is_some() => {
                 self.scenario(steps.as_list().unwrap_or_default(), body, context.deferred(Owner::Other))
             }
@@ -203,6 +210,22 @@ impl<'a> Scan<'a> {
             _ => None,
         };
         filled.into_iter().for_each(|key| _ = self.summary.define(key));
+    }
+
+    fn goals_of_formula(&mut self, formula: &Term, context: Context) {
+        let parts = match formula.as_compound() {
+            Some(("done" | "during", [_])) | None => return,
+            Some(("not" | "\\+" | "next" | "prev", parts @ [_]) | ("and" | "or", parts @ [_, ..]))
+            | Some(("," | ";" | "implies", parts @ [_, _]) | ("bind", [_, _, parts @ ..]))
+            | Some(("eventually" | "always" | "once" | "historically", [_, parts @ ..]))
+            | Some(("until" | "since" | "weakUntil" | "exists", [_, parts @ ..]))
+                if !parts.is_empty() =>
+            {
+                parts
+            }
+            _ => return self.goal(formula, context),
+        };
+        with_stack(|| parts.iter().for_each(|part| self.goals_of_formula(part, context)));
     }
 
     fn scenario(&mut self, steps: &[Term], body: Option<&Term>, context: Context) {

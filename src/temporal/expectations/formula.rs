@@ -73,6 +73,7 @@ pub(super) fn expanded(heap: &mut Heap, formula: Cell) -> Cell {
     let mut args = args.to_vec();
     let first_formula = match (functor.name, args.len(), view(heap, formula)) {
         (_, _, Node::Not(_) | Node::Junction(..) | Node::Step(..)) | (known::IMPLIES, 2, _) => 0,
+        (known::AND_WORD | known::OR_WORD, 1.., _) => 0,
         (_, _, Node::Exists { .. } | Node::Span { .. }) | (known::WEAK_UNTIL, 3, _) => 1,
         (known::EVENTUALLY | known::ALWAYS | known::ONCE | known::HISTORICALLY, 2, _) => 1,
         (_, _, Node::Bind { .. }) => 2,
@@ -90,6 +91,10 @@ pub(super) fn expanded(heap: &mut Heap, formula: Cell) -> Cell {
         (known::IMPLIES, &[premise, conclusion]) => {
             let premise = heap.new_compound(known::NOT, &[premise]);
             heap.new_compound(known::OR, &[premise, conclusion])
+        }
+        (name @ (known::AND_WORD | known::OR_WORD), [first, rest @ ..]) => {
+            let name = if name == known::AND_WORD { known::COMMA } else { known::OR };
+            rest.iter().fold(*first, |all, &part| heap.new_compound(name, &[all, part]))
         }
         (known::EVENTUALLY, &[interval, goal]) => sometime(heap, known::UNTIL, interval, goal),
         (known::ONCE, &[interval, goal]) => sometime(heap, known::SINCE, interval, goal),

@@ -279,6 +279,7 @@ impl Turn<'_> {
             },
         )?;
         for found in matches.unwrap_or_default() {
+            m.cover(&rule.clause);
             m.scoped(|m| {
                 let found = m.heap.load(&found);
                 let (parts, time) = (m.list(found)?, m.put_time(self.evaluation.state.time));
