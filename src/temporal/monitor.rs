@@ -43,7 +43,7 @@ impl Monitor {
             (name, arity),
             ("initiatedAt" | "terminatedAt", 2 | 4)
                 | ("holdsFor" | "happensAt", 2)
-                | ("fi" | "needsGrounding", 3)
+                | ("fi" | "needsGrounding" | "expect", 3)
                 | ("grounding" | "dynamicDomain" | "preProcessing", 1)
                 | ("collectIntervals" | "points" | "buildFromPoints", 1)
         )
