@@ -59,6 +59,8 @@ pub struct Diagnostic {
     /// Where the fault starts.
     pub position: Position,
     excerpt: Option<Box<Excerpt>>,
+    /// The ECA rule that it is about. The pointer is thin, since many results hold a diagnostic.
+    pub(crate) rule: Option<Arc<String>>,
 }
 
 /// The part of a line around a fault.
@@ -84,6 +86,7 @@ impl Diagnostic {
             file: Arc::clone(file),
             position: at,
             excerpt: None,
+            rule: None,
         }
     }
 
@@ -106,6 +109,10 @@ impl Diagnostic {
             fields["help"] = help.as_str().into();
         }
         fields
+    }
+
+    pub(crate) fn of_rule(self, name: String) -> Self {
+        Self { rule: Some(Arc::new(name)), ..self }
     }
 
     pub(crate) fn with_help(mut self, help: impl Into<String>) -> Self {

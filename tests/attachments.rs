@@ -203,6 +203,12 @@ fn behaves_as_a_database(folder: &Folder) {
             ),
             ("N = Sql.execute(rw, 'UPDATE flights SET seats = $1 WHERE dest = $2', [9, paris])", "N = 2"),
             ("sql_select(ro, flights, [seats, S], [flight, af1])", "S = 9"),
+            (
+                "R = Sql.query(ro, 'SELECT CAST($1 AS text) AS v', [datetime(2026,1,2,3,4,5)])",
+                "R = json([v=\"2026-01-02T03:04:05Z\"])",
+            ),
+            ("R = Sql.query(ro, 'SELECT CAST($1 AS text) AS v', [seat(1)])", "R = json([v=\"seat(1)\"])"),
+            ("R = Sql.query(ro, 'SELECT CAST($1 AS text) AS v', [minutes(2)])", "R = json([v=\"PT120S\"])"),
         ],
     );
     raises(
@@ -211,6 +217,7 @@ fn behaves_as_a_database(folder: &Folder) {
             ("Sql.execute(ro, 'DELETE FROM flights')", "read-only"),
             ("Sql.query(other, 'SELECT 1')", "there is no database other"),
             ("Sql.query(ro, 'SELECT flight FROM flights WHERE dest = $1')", "parameter 1 is missing"),
+            ("Sql.query(ro, 'SELECT $1', [[datetime(2026,2,30,0,0,0)]])", "a date that does not exist"),
             ("Sql.query(rw, 'SELECT 1; SELECT 2')", "ultiple"),
             ("sql_select(ro, 'flights; --', [flight, _])", "is not the name of a table"),
             ("sql_select(ro, flights, [fligth, _])", "fligth"),
@@ -289,6 +296,9 @@ fn postgres_has_parameters_tls_and_reconnects() {
         ("timestamptz", "'2020-01-02 04:00+01'", "\"2020-01-02T03:00:00Z\""),
         ("date", "'1999-12-31'", "\"1999-12-31\""),
         ("int[]", "'{1,NULL}'", "[1,null]"),
+        ("int[]", "[1, null]", "[1,null]"),
+        ("text[]", r#"["a\",b", c]"#, r#"["a\",b","c"]"#),
+        ("timestamptz", "datetime(2020,1,2,3,0,0)", "\"2020-01-02T03:00:00Z\""),
     ] {
         answers(
             &folder,

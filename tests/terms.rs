@@ -64,3 +64,12 @@ fn a_rule_fires_on_the_slots_and_types_of_an_event() {
     let run = folder.eca(&["replay", "kb.eca", "--events", "events.jsonl"]);
     assert_eq!((run.code, run.stdout.as_str()), (0, "log <- 6\n"));
 }
+
+#[test]
+fn a_clause_that_an_update_adds_keeps_its_types() {
+    let rules = ":- add(m, [p(_@{type: integer})]), assertz(q(f(_@{type: integer}))).
+                 :- X@{type: integer} = Y, assertz((r(Y) :- 1 < 2)).";
+    let goal = "member(X, [a, 1]), (p(X) ; q(f(X)) ; r(X))";
+    let run = Folder::with(&[("kb.eca", rules)]).eca(&["query", "kb.eca", "--goal", goal]);
+    assert!(run.stdout.starts_with("X = 1\n") && !run.stdout.contains("X = a"), "{run:?}");
+}

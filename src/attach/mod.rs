@@ -17,6 +17,8 @@ pub use error::{AttachmentError, AttachmentErrorKind};
 pub use permissions::{HostPatternError, Permissions};
 pub(crate) use registry::Attachment;
 pub use registry::Attachments;
+#[cfg(feature = "daemon")]
+pub(crate) use secrets::Secrets;
 pub(crate) use supplied::Supply;
 
 type Answer = Result<Outcome, AttachmentError>;

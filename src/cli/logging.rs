@@ -52,8 +52,12 @@ pub(super) fn log(line: impl Display) {
 }
 
 /// Why a command could not run.
-pub(super) fn failure(text: &str) {
-    if is_json() { record("error", text.trim_start_matches("error: "), json!({})) } else { write(text) }
+pub(super) fn failure(text: &str, faults: &[Diagnostic]) {
+    match faults {
+        _ if !is_json() => write(text),
+        [] => record("error", text.trim_start_matches("error: "), json!({})),
+        _ => faults.iter().for_each(problem),
+    }
 }
 
 pub(super) fn firing(time: Timestamp, firing: &Firing) {
@@ -67,5 +71,9 @@ pub(super) fn problem(problem: &Diagnostic) {
     if !is_json() {
         return write(problem);
     }
-    record(&problem.severity.to_string(), &problem.message, problem.fields());
+    let mut fields = problem.fields();
+    if let Some(rule) = &problem.rule {
+        fields["rule"] = rule.as_str().into();
+    }
+    record(&problem.severity.to_string(), &problem.message, fields);
 }

@@ -53,19 +53,23 @@ enum Outcome {
     No,
 }
 
-/// Why a command could not run, as the whole text to show. Any error converts to one.
-struct Failure(String);
+/// Why a command could not run, as the whole text to show and as the diagnostics in it. Any error converts to one.
+struct Failure(String, Vec<crate::Diagnostic>);
 
 impl Failure {
     /// A failure that points at no place in a file.
     fn new(message: impl Display) -> Self {
-        Self(format!("error: {message}"))
+        Self(format!("error: {message}"), Vec::new())
     }
 }
 
-impl<E: std::error::Error> From<E> for Failure {
+impl<E: std::error::Error + 'static> From<E> for Failure {
     fn from(error: E) -> Self {
-        Self(error.to_string())
+        let any: &dyn std::any::Any = &error;
+        let faults = (any.downcast_ref().map(crate::Error::faults))
+            .or_else(|| any.downcast_ref().map(crate::ReadError::faults))
+            .or_else(|| any.downcast_ref().map(|fault| vec![crate::Diagnostic::clone(fault)]));
+        Self(error.to_string(), faults.unwrap_or_default())
     }
 }
 
@@ -88,8 +92,8 @@ pub fn run() -> ExitCode {
     match result {
         Ok(Outcome::Yes) => ExitCode::SUCCESS,
         Ok(Outcome::No) => ExitCode::from(1),
-        Err(Failure(text)) => {
-            logging::failure(&text);
+        Err(Failure(text, faults)) => {
+            logging::failure(&text, &faults);
             ExitCode::from(2)
         }
     }

@@ -10,8 +10,9 @@ use super::session::{Events, Output, Rules, open_events, positive_span, span};
 use super::{Failure, Outcome};
 use crate::config::{Config, Keys, TOKEN_VARIABLE};
 use crate::daemon::store::{self, Access};
-use crate::daemon::{Counters, Daemon, Plan, Pool, Setup, http};
-use crate::{Options, Timestamp};
+use crate::daemon::{Counters, Daemon, Plan, Pool, Setup, bad_config, check_time, http};
+use crate::diagnostic::Position;
+use crate::{Error, Options, ReadError, Timestamp};
 
 /// How many events of a file or pipe are made durable together.
 const BATCH: usize = 4096;
@@ -60,7 +61,7 @@ pub(super) struct Arguments {
 }
 
 /// One thread reads, and another hands over all that has been read while the last batch was being written.
-fn feed(pool: &Arc<Pool>, events: Events) -> std::io::Result<()> {
+fn feed(pool: &Arc<Pool>, mut events: Events) -> std::io::Result<()> {
     let ((sender, lines), pool) = (std::sync::mpsc::sync_channel(BATCH), Arc::clone(pool));
     let hand_over = move || {
         while let Ok(first) = lines.recv() {
@@ -73,9 +74,20 @@ fn feed(pool: &Arc<Pool>, events: Events) -> std::io::Result<()> {
             }
         }
     };
+    let read = move || {
+        while let Some(line) = events.next() {
+            let line = line.and_then(|event| {
+                let (file, line) = events.place();
+                check_time(&event, Timestamp::now(), file, Position::new(line, 1)).map(|()| event)
+            });
+            if sender.send(line).is_err() {
+                return;
+            }
+        }
+    };
     // Neither is joined: a read of standard input cannot be cancelled.
     let thread = || std::thread::Builder::new().name("events".into());
-    thread().spawn(move || events.into_iter().try_for_each(|line| sender.send(line).ok()))?;
+    thread().spawn(read)?;
     thread().spawn(hand_over).map(drop)
 }
 
@@ -88,6 +100,13 @@ fn guarded_config(rules: &Rules, exposed: Option<SocketAddr>) -> Result<Config, 
             "{address} is no loopback address, so it needs a token: set {TOKEN_VARIABLE}, or add [tokens.NAME] to eca.toml"
         ))),
         _ => Ok(config),
+    }
+}
+
+fn as_error(Failure(text, faults): Failure) -> Error {
+    match faults.is_empty() {
+        true => bad_config(text.trim_start_matches("error: ")),
+        false => ReadError::Invalid(faults).into(),
     }
 }
 
@@ -104,7 +123,7 @@ fn setup(arguments: &Arguments, exposed: Option<SocketAddr>, output: &Arc<Output
         .transpose()
         .map_err(Failure::new)?;
     Ok(Setup {
-        planner: Box::new(move || plan().map_err(|Failure(text)| text)),
+        planner: Box::new(move || plan().map_err(as_error)),
         store,
         threads: arguments.threads.into(),
         clock: Box::new(Timestamp::now),
@@ -134,7 +153,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let address = listener.local_addr().map_err(cannot_listen)?;
     Output::with(true, |output| {
         let began = std::time::SystemTime::now();
-        let mut daemon = Daemon::open(setup(arguments, exposed, output)?).map_err(Failure)?;
+        let mut daemon = Daemon::open(setup(arguments, exposed, output)?)?;
         let start = || {
             let place = if arguments.ephemeral {
                 "memory, and is lost when the daemon stops"
@@ -161,9 +180,10 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
             }
             Ok(daemon)
         };
-        let daemon = http::serve(listener, arguments.lifetime, start).map_err(Failure::new)?;
+        let daemon =
+            http::serve(listener, arguments.lifetime, arguments.grace, start).map_err(Failure::new)?;
         let pool = Arc::clone(&daemon.pool);
-        let unfinished = daemon.stop(arguments.grace);
+        let unfinished = daemon.stop(Duration::ZERO);
         let Counters { events, bad_events, firings, problems, conflicts, .. } = pool.counters();
         output.log(format_args!(
             "stopped. events: {events}, bad events: {bad_events}, firings: {firings}, problems: {problems}, \

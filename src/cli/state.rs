@@ -1,8 +1,10 @@
 //! `eca export` and `eca import`
 
-use std::io;
+use std::fs::File;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+use super::convert::{Readers, write_for};
 use super::{Failure, Outcome, log};
 use crate::daemon::store::{self, Access, Image};
 
@@ -12,7 +14,7 @@ pub(super) struct Export {
     /// The folder that keeps the state
     #[arg(long, value_name = "FOLDER", default_value = super::STATE)]
     state: String,
-    /// Write to this file, not to standard output
+    /// Write to this file, not to standard output; it must be new, or an earlier export
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
 }
@@ -27,13 +29,25 @@ pub(super) struct Import {
     state: String,
 }
 
+fn is_export(path: &Path) -> bool {
+    let mut start = [0; 10];
+    File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == *b"eca_state("
+}
+
 pub(super) fn export(arguments: &Export) -> Result<Outcome, Failure> {
+    let output = arguments.output.as_deref().filter(|&path| path != Path::new("-"));
+    if let Some(path) = output.filter(|path| path.is_file() && !is_export(path)) {
+        return Err(Failure::new(format_args!(
+            "{} exists and is no earlier export; name another file, or remove it",
+            path.display()
+        )));
+    }
     let mut store = store::open(&arguments.state, Access::Read).map_err(Failure::new)?;
     let (image, ..) = Image::read(&mut *store).map_err(Failure::new)?;
     if image.identity.is_empty() {
         return Err(Failure::new("the state is empty: no daemon has run on it"));
     }
-    super::convert::write(arguments.output.as_deref(), &image.to_text())?;
+    write_for(Readers::Owner, output, &image.to_text())?;
     Ok(Outcome::Yes)
 }
 

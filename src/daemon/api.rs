@@ -11,24 +11,28 @@ use super::schedule::State;
 use super::store::Entry;
 use super::writer::Batch;
 use crate::config::Config;
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, Position};
 use crate::engine::{Answer, Arrival, Notice, is_too_late};
 use crate::ir::Document;
 use crate::react::RuleReport;
 use crate::solve::brief;
 use crate::syntax::events::Event;
-use crate::term::{Term, Timestamp};
+use crate::term::{Span, Term, Timestamp};
 
 const MAX_INBOX_BYTES: usize = 256 << 20;
 const MAX_REQUESTS: usize = 1024;
 /// How many late events of one batch are named in the log.
 const LISTED: usize = 10;
+/// No event is this far ahead of the clock, and a time in milliseconds is much farther.
+const CENTURY: Span = Span::from_micros(36_525 * 86_400 * 1_000_000);
 
 /// Why a request changed nothing.
 #[derive(Clone, Debug)]
 pub(crate) enum Refusal {
     /// Too much is waiting. The same request may succeed soon.
     Overloaded,
+    /// The outbox is at its limit, for this reason.
+    Backlog(String),
     Unavailable(String),
     Invalid(Diagnostic),
     /// It would break a constraint.
@@ -92,6 +96,25 @@ pub(super) fn acknowledge<T: Send + 'static>(answerer: Answerer<T>, value: T) ->
     Box::new(move |outcome| _ = answerer.send(outcome.map(|()| value)))
 }
 
+/// Refuses a time that cannot be meant. `file` and `at` are the event's place.
+pub(crate) fn check_time(
+    event: &Event,
+    now: Timestamp,
+    file: &Arc<str>,
+    at: Position,
+) -> Result<(), Diagnostic> {
+    let Some(time) = event.time.filter(|time| !event.retract && time.since(now) > Some(CENTURY)) else {
+        return Ok(());
+    };
+    let message = format!("the time {time} of {} is over a century ahead of the clock", brief(&event.term));
+    let mut fault = Diagnostic::error("invalid-event", file, at, message);
+    fault.help = (!time.is_date()).then(|| {
+        let meant = Timestamp::from_micros(time.micros() / 1000);
+        format!("a number counts seconds; if this counts milliseconds, write {meant} or {}", meant.as_date())
+    });
+    Err(fault)
+}
+
 impl State {
     fn readiness(&self) -> Result<(), String> {
         match &self.outage {
@@ -106,12 +129,40 @@ impl State {
         // A batch of any size is taken when nothing waits.
         (waiting == 0
             || waiting + events <= limits.inbox && self.inbox_bytes + self.intake.bytes < MAX_INBOX_BYTES)
-            && self.outbox.waiting() + self.outbox.dead.len() < limits.outbox
             && self.intake.batches.len() < 16 * MAX_REQUESTS
     }
 }
 
 impl Pool {
+    /// Why the outbox keeps events out, if it does. That is logged once, until the outbox has been half empty.
+    pub(super) fn backlog(&self, state: &mut State) -> Option<String> {
+        let (waiting, dead, limit) =
+            (state.outbox.waiting(), state.outbox.dead.len(), state.config.limits.outbox);
+        if waiting + dead < limit {
+            state.outbox.was_full &= waiting + dead > limit / 2;
+            return None;
+        }
+        let remedy = match dead {
+            0 => "events are refused until some are delivered",
+            _ => {
+                "events are refused until there is room, so replay or drop the dead letters at /v1/dead-letters"
+            }
+        };
+        let why = format!(
+            "the outbox is full (waiting messages: {waiting}, dead letters: {dead}, [limits] outbox: {limit}); {remedy}"
+        );
+        if !std::mem::replace(&mut state.outbox.was_full, true) {
+            self.tell(Notice::Problem(Diagnostic::error(
+                "outbox-full",
+                &"outbox".into(),
+                Default::default(),
+                &why,
+            )));
+            self.writer.notify_one();
+        }
+        Some(why)
+    }
+
     /// Takes all of `events` or none, and answers once they are durable.
     pub(crate) fn accept(&self, events: &[Event]) -> Reply<Accepted> {
         let (answerer, reply) = oneshot::channel();
@@ -126,7 +177,12 @@ impl Pool {
         events: &[Event],
         answerer: Answerer<Accepted>,
     ) -> Result<(), (Answerer<Accepted>, Refusal)> {
-        let at = self.now();
+        let (at, file) = (self.now(), "event".into());
+        if let Err(fault) =
+            events.iter().try_for_each(|event| check_time(event, at, &file, Position::default()))
+        {
+            return Err((answerer, Refusal::Invalid(fault)));
+        }
         let arrivals = match events.iter().map(|event| Arrival::of(event, at)).collect::<Result<Vec<_>, _>>()
         {
             Ok(arrivals) => arrivals,
@@ -135,7 +191,7 @@ impl Pool {
                     answerer,
                     Refusal::Invalid(Diagnostic::error(
                         "invalid-event",
-                        &"event".into(),
+                        &file,
                         Default::default(),
                         fault.to_string(),
                     )),
@@ -147,6 +203,9 @@ impl Pool {
             Err(why) => return Err((answerer, Refusal::Unavailable(why))),
             Ok(()) if !state.has_room(events.len()) => return Err((answerer, Refusal::Overloaded)),
             Ok(()) => {}
+        }
+        if let Some(why) = self.backlog(state) {
+            return Err((answerer, Refusal::Backlog(why)));
         }
         let (mut counts, mut taken, mut ids) =
             (Accepted::default(), Vec::with_capacity(arrivals.len()), Vec::new());
@@ -182,6 +241,10 @@ impl Pool {
         loop {
             match self.accept(events).blocking_recv() {
                 Ok(Ok(_)) => return true,
+                // One bad event must not cost its neighbours.
+                Ok(Err(Refusal::Invalid(_))) if events.len() > 1 => {
+                    return events.chunks(1).all(|event| self.feed(event));
+                }
                 Ok(Err(Refusal::Invalid(fault))) => {
                     self.reject(fault);
                     return true;
@@ -259,7 +322,9 @@ impl Pool {
     }
 
     pub(crate) fn readiness(&self) -> Result<(), String> {
-        self.state.lock().readiness()
+        let state = &mut *self.state.lock();
+        state.readiness()?;
+        self.backlog(state).map_or(Ok(()), Err)
     }
 
     pub(crate) fn config(&self) -> Arc<Config> {

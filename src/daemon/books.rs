@@ -86,13 +86,13 @@ impl State {
             .extend(activity.problems.into_iter().map(|problem| Held::Notice(Notice::Problem(problem))));
         activity.firings.into_iter().for_each(|firing| self.books.note_firing(firing));
         for message in delta.messages {
+            let route = route_for(&self.config, &message);
+            if route.is_none() {
+                let warning = self.outbox.near_miss(&self.config, &message);
+                self.books.held.extend(warning.map(|warning| Held::Notice(Notice::Problem(warning))));
+            }
             self.books.last_letter += 1;
-            self.books.held.push(Held::Letter(Letter::new(
-                self.books.last_letter,
-                time,
-                route_for(&self.config, &message),
-                message,
-            )));
+            self.books.held.push(Held::Letter(Letter::new(self.books.last_letter, time, route, message)));
         }
     }
 

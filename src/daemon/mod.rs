@@ -22,16 +22,17 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex};
 use tokio::sync::watch;
 
-pub(crate) use api::Counters;
+pub(crate) use api::{Counters, check_time};
 use books::{Books, Held};
 use queries::Query;
-pub(crate) use reload::{Plan, Planner, watch};
+pub(crate) use reload::{Plan, Planner, bad_config, watch};
 use schedule::State;
 use store::{Image, Records, Store};
 use worker::Worker;
 use writer::Writer;
 
-use crate::engine::Notice;
+use crate::diagnostic::Diagnostic;
+use crate::engine::{Error, Notice};
 use crate::kb::Kb;
 use crate::term::Timestamp;
 
@@ -124,9 +125,13 @@ impl Pool {
     }
 }
 
-fn new_identity() -> Result<String, String> {
+fn store_fault(cause: impl ToString) -> Diagnostic {
+    Diagnostic::error("store", &"state".into(), Default::default(), cause.to_string())
+}
+
+fn new_identity() -> Result<String, Diagnostic> {
     let random = ring::rand::generate::<[u8; 8]>(&ring::rand::SystemRandom::new())
-        .map_err(|_| "error: the system gives no random numbers")?;
+        .map_err(|_| store_fault("the system gives no random numbers"))?;
     Ok(format!("{:016x}", u64::from_le_bytes(random.expose())))
 }
 
@@ -139,24 +144,17 @@ pub(crate) struct Daemon {
 }
 
 impl Daemon {
-    /// Reads the store and loads the rules over it. No rule runs yet. An error is the whole text to show.
-    pub(crate) fn open(setup: Setup) -> Result<Self, String> {
+    /// Reads the store and loads the rules over it. No rule runs yet.
+    pub(crate) fn open(setup: Setup) -> Result<Self, Error> {
         let Setup { planner, mut store, threads, clock, observer, log, logs_firings } = setup;
-        let read = store
-            .as_mut()
-            .map(|store| Image::read(&mut **store))
-            .transpose()
-            .map_err(|error| format!("error: {error}"))?;
+        let read = store.as_mut().map(|store| Image::read(&mut **store)).transpose().map_err(store_fault)?;
         let (image, next_blob, bytes) = read.unwrap_or_default();
         let (notices, now) = (Arc::<Mutex<Vec<Notice>>>::default(), clock());
         let kb = Kb::of_updates(image.clauses.into_values(), image.last_order);
         // The rules' clock starts no later than the first event that is waiting.
         let start = image.inbox.front().map_or(now, |&(_, at)| at.min(now));
-        let staged =
-            reload::stage(planner()?, &notices, start, kb, &image.ledger, image.rules).map_err(|error| {
-                notices.lock().drain(..).for_each(&observer);
-                error.to_string()
-            })?;
+        let staged = reload::stage(planner()?, &notices, start, kb, &image.ledger, image.rules)
+            .inspect_err(|_| notices.lock().drain(..).for_each(&observer))?;
         let books = Books {
             records: store.is_some().then(Records::default),
             held: Vec::new(),
@@ -198,7 +196,7 @@ impl Daemon {
         let pool = Arc::new(pool);
         let mut writer =
             Writer { pool: Arc::clone(&pool), store, next_blob, bytes, snapshot: (0, 0), logs_firings };
-        writer.first_pass().map_err(|error| format!("error: {error}"))?;
+        writer.first_pass().map_err(store_fault)?;
         Ok(Self { pool, waiting: Some(writer), threads: Vec::new(), writer: None })
     }
 

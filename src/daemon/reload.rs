@@ -12,11 +12,11 @@ use super::api::{Answerer, Refusal, Reloaded, acknowledge};
 use super::books::Held;
 use super::schedule::State;
 use crate::config::Config;
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, closest};
 use crate::engine::{Engine, Error, Ledger, Notice, Options};
 use crate::kb::{Delta, Kb};
-use crate::react::{Activity, RuleState};
-use crate::syntax::ReadError;
+use crate::react::{Activity, Reactor, RuleState};
+use crate::solve::OCCURS;
 use crate::term::Timestamp;
 
 const GLANCE: Duration = Duration::from_millis(200);
@@ -28,8 +28,7 @@ pub(crate) struct Plan {
     pub options: Options,
 }
 
-/// An error is the whole text to show.
-pub(crate) type Planner = Box<dyn Fn() -> Result<Plan, String> + Send + Sync>;
+pub(crate) type Planner = Box<dyn Fn() -> Result<Plan, Error> + Send + Sync>;
 
 /// A plan that has been loaded over a state, and is not yet in force.
 pub(super) struct Staged {
@@ -39,8 +38,29 @@ pub(super) struct Staged {
     pub ledger: Ledger,
 }
 
-fn failure(message: String) -> Error {
+pub(crate) fn bad_config(message: impl Into<String>) -> Error {
     Diagnostic::error("bad-config", &crate::config::FILE_NAME.into(), Default::default(), message).into()
+}
+
+/// A warning for each name under `[timers.rules]` that no rule has.
+fn unknown_labels(config: &Config, reactor: &Reactor) -> Vec<Diagnostic> {
+    if config.timers.rules.is_empty() {
+        return Vec::new();
+    }
+    let names = Vec::from_iter(reactor.reports().into_iter().map(|rule| rule.name));
+    let warning = |label: &String| {
+        let message = format!("[timers.rules] names {label}, which is no rule's label");
+        let mut warning = Diagnostic::warning(
+            "unknown-label",
+            &crate::config::FILE_NAME.into(),
+            Default::default(),
+            message,
+        );
+        warning.help =
+            closest(label, names.iter().map(String::as_str)).map(|it| format!("did you mean {it}?"));
+        warning
+    };
+    config.timers.rules.keys().filter(|label| !names.contains(label)).map(warning).collect()
 }
 
 /// What rules write, and what loading warns of, goes to `notices`.
@@ -52,12 +72,16 @@ pub(super) fn stage(
     ledger: &Ledger,
     rules: FxHashMap<i64, RuleState>,
 ) -> Result<Staged, Error> {
-    let (Plan { files, config, mut options }, notices) = (plan, Arc::clone(notices));
-    super::outbox::check_secrets(&config).map_err(failure)?;
+    let (Plan { files, config, mut options }, heard) = (plan, Arc::clone(notices));
+    super::outbox::check_secrets(&config).map_err(bad_config)?;
     (options.start, options.describes_firings) = (now, true);
-    options.observe(move |notice| notices.lock().push(notice));
+    options.observe(move |notice| heard.lock().push(notice));
     let mut engine = Engine::new(options);
+    let (known, stored) = (rules.keys().copied().collect(), kb.clauses(OCCURS));
     let (delta, ledger) = engine.stage(kb, ledger, rules, &files)?;
+    let warnings =
+        [engine.reactor.newcomers(&known, stored.iter()), unknown_labels(&config, &engine.reactor)];
+    notices.lock().extend(warnings.into_iter().flatten().map(Notice::Problem));
     Ok(Staged { engine, config, delta, ledger })
 }
 
@@ -72,10 +96,16 @@ pub(super) fn reload(pool: &Pool, state: &mut MutexGuard<'_, State>, answerer: A
     });
     let rules = changed.into_iter().map(|rule| (rule.key, rule)).collect();
     let (kb, ledger, now) = (state.head.kb().clone(), state.books.ledger.clone(), state.clock(pool.now()));
+    let has_tokens = !state.config.keys.is_empty();
     let staged = MutexGuard::unlocked(state, || {
-        let plan = (pool.planner)().map_err(|text| failure(text.trim_start_matches("error: ").into()))?;
+        let plan = (pool.planner)()?;
+        if has_tokens && plan.config.keys.is_empty() {
+            return Err(bad_config(
+                "no token would be left, which opens the daemon to every local process; keep one, or restart it",
+            ));
+        }
         if plan.files.iter().any(|file| file.as_os_str() == "-") {
-            return Err(failure("rules that came from standard input cannot be read again".into()));
+            return Err(bad_config("rules that came from standard input cannot be read again"));
         }
         stage(plan, &pool.notices, now, kb, &ledger, rules)
     });
@@ -92,24 +122,18 @@ pub(super) fn reload(pool: &Pool, state: &mut MutexGuard<'_, State>, answerer: A
         Ok(_) => {}
         Err(error) => {
             state.counters.failed_reloads += 1;
-            state.books.held.push(Held::Line(format!(
-                "{error}\nthe reload failed, and the rules that were running stay"
-            )));
-            _ = answerer.send(Err(Refusal::Invalid(first_fault(error))));
+            let faults = error.faults();
+            if let Some(first) = faults.iter().find(|fault| fault.is_error()) {
+                _ = answerer.send(Err(Refusal::Invalid(first.clone())));
+            }
+            state.books.held.extend(faults.into_iter().map(|fault| Held::Notice(Notice::Problem(fault))));
+            state
+                .books
+                .held
+                .push(Held::Line("the reload failed, and the rules that were running stay".into()));
         }
     }
     pool.couriers.notify_all();
-}
-
-fn first_fault(error: Error) -> Diagnostic {
-    let whole = Diagnostic::error("unreadable", &"reload".into(), Default::default(), error.to_string());
-    match error {
-        Error::Stopped(fault) => *fault,
-        Error::Read(ReadError::Invalid(faults)) => {
-            faults.into_iter().find(Diagnostic::is_error).unwrap_or(whole)
-        }
-        Error::Read(_) => whole,
-    }
 }
 
 impl State {
@@ -118,7 +142,10 @@ impl State {
         (self.shared, self.config, self.reactor, self.books.ledger) =
             (engine.shared, Arc::new(config), engine.reactor, ledger);
         self.slow_rules.clear();
-        self.books.records.iter_mut().for_each(|records| records.ledger(&self.books.ledger));
+        if let Some(records) = &mut self.books.records {
+            records.ledger(&self.books.ledger);
+            self.reactor.dormant().iter().for_each(|rule| records.rule(rule));
+        }
         self.book(delta, Activity::default(), now);
     }
 }

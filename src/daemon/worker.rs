@@ -344,6 +344,7 @@ fn described(lapse: &Lapse) -> Activity {
         event: None,
         actions: Vec::new(),
         outcome: FiringOutcome::Missed,
+        error: None,
     };
     activity
         .firings

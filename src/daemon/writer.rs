@@ -80,7 +80,7 @@ fn items(state: &State) -> usize {
 }
 
 fn problem(message: String) -> Notice {
-    Notice::Problem(Diagnostic::error("store", &"state".into(), Default::default(), message))
+    Notice::Problem(super::store_fault(message))
 }
 
 impl Writer {

@@ -17,6 +17,16 @@ pub enum Error {
     Stopped(#[from] Box<Diagnostic>),
 }
 
+impl Error {
+    /// Each fault by itself, for a reader that wants its code and place apart.
+    pub(crate) fn faults(&self) -> Vec<Diagnostic> {
+        match self {
+            Self::Read(error) => error.faults(),
+            Self::Stopped(fault) => vec![Diagnostic::clone(fault)],
+        }
+    }
+}
+
 impl From<Diagnostic> for Error {
     fn from(diagnostic: Diagnostic) -> Self {
         Self::Stopped(Box::new(diagnostic))

@@ -78,6 +78,7 @@ pub(super) struct Attempts {
     timeouts: u32,
     is_cut: bool,
     actions: Vec<Packed>,
+    error: Option<Arc<str>>,
 }
 
 impl Attempts {
@@ -106,6 +107,14 @@ impl Responder<'_> {
         self.complain(|rule| report::fault_in(&rule.clause, part, fault));
     }
 
+    /// Reports a fault, and keeps it for the firing's description.
+    fn report_within(&mut self, attempts: &mut Attempts, part: &str, fault: &Fault) {
+        self.report(part, fault);
+        if self.policy.describes && attempts.error.is_none() {
+            attempts.error = Some(format!("in the {part}: {fault}").into());
+        }
+    }
+
     /// Responds to the solution of the time and event parts that `parts` is bound to.
     pub(super) fn respond(&mut self, machine: &mut Machine, parts: Parts) {
         self.restart_timeout(machine);
@@ -121,7 +130,7 @@ impl Responder<'_> {
             });
             if let Err(fault) = searched {
                 machine.undo(settled);
-                self.report("condition", &fault);
+                self.report_within(&mut attempts, "condition", &fault);
             }
         }
         self.conclude(machine, parts, attempts);
@@ -149,7 +158,9 @@ impl Responder<'_> {
         }
         self.activity.counts.firings += u64::from(outcome != FiringOutcome::ConditionFailed);
         // A rule that polls a condition each second would fill the log with nothing.
-        let is_news = outcome != FiringOutcome::ConditionFailed || parts.event != Cell::TRUE;
+        let is_news = outcome != FiringOutcome::ConditionFailed
+            || parts.event != Cell::TRUE
+            || attempts.error.is_some();
         if self.policy.describes && is_news {
             let event = Some(parts.event)
                 .filter(|&event| event != Cell::TRUE)
@@ -161,6 +172,7 @@ impl Responder<'_> {
                 event,
                 actions: attempts.actions,
                 outcome,
+                error: attempts.error,
             });
         }
     }
@@ -202,7 +214,7 @@ impl Responder<'_> {
             machine.undo(before);
         }
         if let Err(fault) = outcome {
-            self.report(part, &fault);
+            self.report_within(attempts, part, &fault);
             if matches!(fault.cause, Cause::Timeout | Cause::Interrupted) {
                 attempts.timeouts += 1;
                 self.restart_timeout(machine);

@@ -81,6 +81,8 @@ pub(crate) struct Reactor {
     retired: Option<Vec<i64>>,
     /// The rules whose states may have changed since then.
     touched: FxHashSet<i64>,
+    #[cfg(feature = "daemon")]
+    dormant: Vec<RuleState>,
     dropped: Vec<Clause>,
 }
 
@@ -101,6 +103,8 @@ impl Reactor {
             running: SmallVec::new(),
             retired: None,
             touched: FxHashSet::default(),
+            #[cfg(feature = "daemon")]
+            dormant: Vec::new(),
             dropped: Vec::new(),
         }
     }

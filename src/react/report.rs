@@ -18,6 +18,8 @@ pub struct Firing {
     /// The actions that took effect, with their bindings.
     pub(crate) actions: Vec<Packed>,
     pub(crate) outcome: FiringOutcome,
+    /// The first fault of its condition, its attempts or its else part.
+    pub(crate) error: Option<Arc<str>>,
 }
 
 /// How a firing ended.
@@ -63,6 +65,7 @@ impl fmt::Display for Firing {
         f.write_str(match self.outcome {
             FiringOutcome::Acted => " fired",
             FiringOutcome::RanElse => " ran its else part",
+            FiringOutcome::ConditionFailed if self.error.is_some() => " did nothing: it met an error",
             FiringOutcome::ConditionFailed => " did nothing: its condition is false",
             FiringOutcome::Undone => " did nothing: every attempt was undone",
             FiringOutcome::Missed => " did not run: the daemon missed its time",
@@ -84,13 +87,13 @@ fn place(rule: &Clause) -> Origin {
 
 pub(crate) fn about_rule(code: &'static str, rule: &Clause, message: impl Into<String>) -> Diagnostic {
     let Origin { file, at } = place(rule);
-    Diagnostic::error(code, &file, at, message)
+    Diagnostic::error(code, &file, at, message).of_rule(rule::name(rule))
 }
 
 pub(super) fn fault_in(rule: &Clause, part: &str, fault: &Fault) -> Diagnostic {
     let Origin { file, at } = fault.origin.clone().unwrap_or_else(|| place(rule));
     let message = format!("the {part} of rule {} was undone: {fault}", rule::name(rule));
-    Diagnostic::error("rule-fault", &file, at, message)
+    Diagnostic::error("rule-fault", &file, at, message).of_rule(rule::name(rule))
 }
 
 pub(super) fn rolled_back(
@@ -108,4 +111,5 @@ pub(super) fn rolled_back(
         at,
         format!("the {part} of rule {name} was undone: it breaks {broken}"),
     )
+    .of_rule(name)
 }

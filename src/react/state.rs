@@ -2,21 +2,26 @@
 //!
 //! Waiting jobs are not kept. A rule that had any is marked, and looks at all its matches again; those that it has
 //! fired for are in the knowledge base, or below its watermark.
+//!
+//! The state of a rule that has left the files stays dormant, so that it does not repeat itself if it comes back.
 
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::agenda::{Job, Wake};
 use super::rule::{Rule, Trigger};
-use super::{Counts, Reactor, memory};
-use crate::diagnostic::Diagnostic;
+use super::{Counts, Reactor, about_rule, memory};
+use crate::diagnostic::{Diagnostic, Severity};
 use crate::kb::{Clause, Kb};
 use crate::solve::Machine;
 use crate::term::{Functor, Timestamp, fingerprint, known};
 
 /// The keys of the rules in files start here, above every order.
 const FIRST_FILE_KEY: i64 = 1 << 57;
+const MAX_DORMANT: usize = 1000;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct RuleState {
@@ -29,6 +34,8 @@ pub(crate) struct RuleState {
     pub due: Option<Timestamp>,
     pub is_unsettled: bool,
     pub counts: Counts,
+    /// Set if no file holds the rule now. One that left later has a greater number.
+    pub departure: Option<u64>,
 }
 
 /// A rule, as an operator sees it.
@@ -61,19 +68,39 @@ fn inherit(rules: &[(Rule, [u64; 3])], saved: &mut FxHashMap<i64, RuleState>) ->
         for state in saved.values().filter(|state| state.key >= FIRST_FILE_KEY && state.prints[kind] != 0) {
             unclaimed.entry(state.prints[kind]).or_default().push(state.key);
         }
-        unclaimed.values_mut().for_each(|keys| keys.sort_unstable_by(|a, b| b.cmp(a)));
+        // The last has the best claim: a rule that was running, or else the one that left last.
+        let claim = |key: &i64| (saved[key].departure.unwrap_or(u64::MAX), Reverse(*key));
+        unclaimed.values_mut().for_each(|keys| keys.sort_unstable_by_key(claim));
         for ((_, prints), state) in
             rules.iter().zip(&mut states).filter(|(it, state)| it.0.clause.is_fixed() && state.is_none())
         {
-            *state = unclaimed.get_mut(&prints[kind]).and_then(Vec::pop).and_then(|key| saved.remove(&key));
+            let Some(keys) = unclaimed.get_mut(&prints[kind]) else { continue };
+            // A dormant rule with another label is another rule, and may yet return.
+            let is_other = |old: &RuleState| {
+                old.departure.is_some() && old.prints[1] != prints[1] && old.prints[1].min(prints[1]) != 0
+            };
+            let heir = keys.iter().rposition(|key| !is_other(&saved[key]));
+            *state = heir.and_then(|at| saved.remove(&keys.remove(at)));
         }
     }
     states
 }
 
+/// The states to keep, of those that no rule has inherited.
+fn dormant(unclaimed: FxHashMap<i64, RuleState>) -> Vec<RuleState> {
+    let mut states = Vec::from_iter(unclaimed.into_values().filter(|state| state.key >= FIRST_FILE_KEY));
+    let departure = states.iter().filter_map(|state| state.departure).max().unwrap_or(0) + 1;
+    for state in &mut states {
+        (state.departure, state.is_unsettled) = (state.departure.or(Some(departure)), true);
+    }
+    states.sort_unstable_by_key(|state| (Reverse(state.departure), state.key));
+    states.truncate(MAX_DORMANT);
+    states
+}
+
 impl Reactor {
     /// Starts the rules in the machine's knowledge base from their `saved` states. If the files `have_changed`,
-    /// every rule looks at its matches again. Forgets the matches of rules that are gone.
+    /// every rule looks at its matches again. Forgets the matches of rules that are neither running nor dormant.
     pub(crate) fn resume(
         &mut self,
         machine: &mut Machine,
@@ -127,9 +154,46 @@ impl Reactor {
                 self.waiting += 1;
             }
         }
-        let keys: FxHashSet<i64> = self.slots.values().map(|slot| slot.rule.key).collect();
+        self.dormant = dormant(saved);
+        let running = self.slots.values().map(|slot| slot.rule.key);
+        let keys: FxHashSet<i64> = running.chain(self.dormant.iter().map(|state| state.key)).collect();
         memory::keep_only(machine, |key| keys.contains(&key));
         Ok(())
+    }
+
+    pub(crate) fn dormant(&self) -> &[RuleState] {
+        &self.dormant
+    }
+
+    /// A warning for each rule of a file whose key is not `known`, and which some of the `stored` events concern.
+    pub(crate) fn newcomers<'a>(
+        &self,
+        known: &FxHashSet<i64>,
+        stored: impl Iterator<Item = &'a Clause>,
+    ) -> Vec<Diagnostic> {
+        let is_new =
+            |rule: &Rule| rule.clause.is_fixed() && rule.watched().is_some() && !known.contains(&rule.key);
+        let new = self.slots.iter().filter(|(_, slot)| is_new(&slot.rule));
+        let mut counts: BTreeMap<i64, usize> = new.map(|(&order, _)| (order, 0)).collect();
+        if counts.is_empty() {
+            return Vec::new();
+        }
+        let mut concerned = FxHashSet::default();
+        for occurrence in stored {
+            self.subscribers.matching(occurrence, |orders| concerned.extend(orders.iter().copied()));
+            concerned.drain().for_each(|order: i64| _ = counts.entry(order).and_modify(|count| *count += 1));
+        }
+        let warning = |(order, count)| {
+            let rule = &self.slots.get(&order).filter(|_| count > 0)?.rule;
+            let message = format!(
+                "rule {} is new, so it also fires for the stored events that match it; it may concern {count}",
+                rule.name()
+            );
+            let mut warning = about_rule("new-rule", &rule.clause, message);
+            warning.severity = Severity::Warning;
+            Some(warning)
+        };
+        counts.into_iter().filter_map(warning).collect()
     }
 
     /// Why `clause`, if it is an ECA rule, cannot run.
@@ -160,7 +224,7 @@ impl Reactor {
         };
         orders.sort_unstable();
         self.touched.clear();
-        let mut states = Vec::new();
+        let mut states = if all { self.dormant.clone() } else { Vec::new() };
         orders.dedup();
         for order in orders {
             let Some(slot) = self.slots.get_mut(&order) else { continue };
@@ -176,6 +240,7 @@ impl Reactor {
                     .filter(|_| matches!(slot.rule.trigger, Trigger::Time(_))),
                 is_unsettled: slot.alarms > 0 || busy.contains_key(&order),
                 counts: slot.counts,
+                departure: None,
             };
             if all || slot.saved.as_deref() != Some(&state) {
                 slot.saved = Some(Box::new(state.clone()));

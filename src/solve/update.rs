@@ -90,8 +90,31 @@ impl Machine {
         {
             term = head;
         }
-        let term = self.heap.pack(term)?;
-        self.add_clause(term, scope, Position::default(), first)
+        let mut packed = self.heap.pack(term)?;
+        if packed.has_variables()
+            && let Some(checked) = self.with_type_checks(term)
+        {
+            packed = self.heap.pack(checked)?;
+        }
+        self.add_clause(packed, scope, Position::default(), first)
+    }
+
+    /// A clause with typed variables as a file would state it, since compiled code knows types only as goals.
+    fn with_type_checks(&mut self, clause: Cell) -> Option<Cell> {
+        let restrictions = Some(self.heap.restrictions(clause)).filter(|all| !all.is_empty())?;
+        let rule = self.heap.args_of::<2>(clause, known::NECK);
+        let head = rule.map_or(clause, |[head, _]| head);
+        let (functor, _) = self.heap.parts(head)?;
+        // These are read as data, and a body would change what they mean.
+        if functor == OCCURS || functor == INTEGRITY || functor.name == known::ECA {
+            return None;
+        }
+        let typed = self.heap.load_term(&Term::atom("$typed")).symbol_id()?;
+        let body = restrictions.iter().rev().fold(rule.map(|[_, body]| body), |rest, restriction| {
+            let check = self.heap.new_compound(typed, restriction);
+            Some(rest.map_or(check, |rest| self.heap.new_compound(known::COMMA, &[check, rest])))
+        })?;
+        Some(self.heap.new_compound(known::NECK, &[head, body]))
     }
 
     /// Tells whether the clause was there.

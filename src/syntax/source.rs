@@ -29,6 +29,17 @@ pub enum ReadError {
     Invalid(Vec<Diagnostic>),
 }
 
+impl ReadError {
+    pub(crate) fn faults(&self) -> Vec<Diagnostic> {
+        match self {
+            Self::Unreadable { file, cause } => {
+                vec![Diagnostic::error("unreadable", file, Default::default(), plainly(cause))]
+            }
+            Self::Invalid(faults) => faults.clone(),
+        }
+    }
+}
+
 /// An I/O error without its number.
 fn plainly(cause: &io::Error) -> String {
     let text = cause.to_string();

@@ -138,6 +138,13 @@ impl Heap {
         self.bind_typed(term, typed)
     }
 
+    /// Each typed variable of `term` with each of its types.
+    pub(crate) fn restrictions(&self, term: Cell) -> Vec<[Cell; 2]> {
+        let typed = self.variables(term).into_iter().filter(|variable| variable.tag() == tag::TYPED);
+        let types = |variable: Cell| self.list_prefix(self.cells[variable.address() + 1]).0;
+        typed.flat_map(|variable| types(variable).into_iter().map(move |class| [variable, class])).collect()
+    }
+
     fn new_typed(&mut self, types: &[Cell]) -> Cell {
         let types = self.new_list(types);
         let variable = Cell::pointer(tag::TYPED, self.cells.len());

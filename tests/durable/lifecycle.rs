@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, mpsc};
 
-use crate::common::daemon::{eventually, try_ask};
+use crate::common::daemon::eventually;
 use crate::receiver::{OK, Receiver};
 use crate::shorthand::{folder_with, start};
 
@@ -18,9 +18,9 @@ fn sigterm_finishes_what_was_accepted_and_takes_no_more() {
     daemon.send_terms(&["e"; 50]);
     receiver.wait_for(1);
     daemon.signal("TERM");
-    eventually(|| !try_ask(&daemon.address, "GET /readyz", &[], "").is_ok_and(|it| it.status == 200));
-    let late = try_ask(&daemon.address, "POST /v1/events", &[], r#"{"event": "e"}"#);
-    assert!(late.iter().all(|it| it.status == 503), "{late:?}");
+    eventually(|| daemon.ask("GET /readyz", &[], "").status == 503);
+    let late = daemon.ask("POST /v1/events", &[], r#"{"event": "e"}"#);
+    assert!(late.status == 503 && late.head.contains("retry-after"), "{late:?}");
     drop(release);
     assert!(daemon.logged("stopped.").contains("unfinished: 0"));
     assert_eq!(receiver.hooks().len(), 50);

@@ -7,6 +7,7 @@
 mod common;
 mod crashes;
 mod lifecycle;
+mod mistakes;
 mod outbox;
 mod receiver;
 mod shorthand;

@@ -2,6 +2,8 @@
 
 #[cfg(feature = "postgres")]
 pub(crate) mod connect;
+#[cfg(any(feature = "sqlite", feature = "postgres"))]
+mod parameter;
 #[cfg(feature = "postgres")]
 mod postgres;
 mod select;
@@ -63,9 +65,12 @@ struct Statement<'a> {
 #[cfg(any(feature = "sqlite", feature = "postgres"))]
 impl Statement<'_> {
     /// The value of `$number`.
-    fn parameter(&self, number: usize) -> Result<&Term, AttachmentError> {
+    fn parameter(&self, number: usize) -> Result<Term, AttachmentError> {
         let fault = match number.checked_sub(1).and_then(|at| self.parameters.get(at)) {
-            Some(term) if super::call::is_ground(term) => return Ok(term),
+            Some(term) if super::call::is_ground(term) => match parameter::with_iso_times(term) {
+                Some(value) => return Ok(value),
+                None => "a date that does not exist",
+            },
             Some(_) => "unbound",
             None => "missing",
         };

@@ -10,11 +10,11 @@ use postgres::fallible_iterator::FallibleIterator;
 use postgres::types::{Format, FromSql, IsNull, Kind as TypeKind, ToSql, Type, to_sql_checked};
 
 use super::connect::{connect, describe};
-use super::{Database, Rows, Statement};
+use super::{Database, Rows, Statement, parameter};
 use crate::attach::AttachmentError;
 use crate::attach::secrets::Secrets;
 use crate::config::{Secret, Setting};
-use crate::syntax::json::value::{json_of_term, term_of_json};
+use crate::syntax::json::value::term_of_json;
 use crate::term::{Kind, Term};
 
 type Fault = Box<dyn Error + Sync + Send>;
@@ -83,15 +83,28 @@ fn failed(error: postgres::Error) -> AttachmentError {
 
 /// Sent as text, which the server reads as whatever type the statement needs.
 #[derive(Debug)]
-struct Parameter<'a>(&'a Term);
+struct Parameter(Term);
 
-impl ToSql for Parameter<'_> {
-    fn to_sql(&self, _: &Type, out: &mut BytesMut) -> Result<IsNull, Fault> {
-        match &self.0.bare().kind {
-            Kind::Atom(name) if name.as_str() == "null" => return Ok(IsNull::Yes),
-            Kind::Atom(text) | Kind::String(text) => out.extend_from_slice(text.as_bytes()),
-            _ => out.extend_from_slice(json_of_term(self.0).as_bytes()),
-        }
+fn is_null(term: &Term) -> bool {
+    matches!(&term.bare().kind, Kind::Atom(name) if name.as_str() == "null")
+}
+
+fn array(items: &[Term]) -> String {
+    let item = |item| match is_null(item) {
+        true => "NULL".into(),
+        false => format!("\"{}\"", parameter::text(item).replace('\\', "\\\\").replace('"', "\\\"")),
+    };
+    format!("{{{}}}", items.iter().map(item).collect::<Vec<String>>().join(","))
+}
+
+impl ToSql for Parameter {
+    fn to_sql(&self, wanted: &Type, out: &mut BytesMut) -> Result<IsNull, Fault> {
+        let text = match (self.0.as_list(), wanted.kind()) {
+            _ if is_null(&self.0) => return Ok(IsNull::Yes),
+            (Some(items), TypeKind::Array(_)) => array(items),
+            _ => parameter::text(&self.0),
+        };
+        out.extend_from_slice(text.as_bytes());
         Ok(IsNull::No)
     }
 

@@ -10,9 +10,8 @@ use rusqlite::limits::Limit;
 use rusqlite::types::{Value, ValueRef};
 use rusqlite::{Connection, ErrorCode, OpenFlags, TransactionBehavior};
 
-use super::{Database, Rows, Statement};
+use super::{Database, Rows, Statement, parameter};
 use crate::attach::{AttachmentError, AttachmentErrorKind};
-use crate::syntax::json::value::json_of_term;
 use crate::term::{Kind, Term};
 
 pub(super) fn run(
@@ -40,7 +39,7 @@ pub(super) fn run(
         // SQLite numbers `$2` by its first appearance, and PostgreSQL by its digits.
         let number = prepared.parameter_name(place).and_then(|name| name.strip_prefix('$')?.parse().ok());
         prepared
-            .raw_bind_parameter(place, value(statement.parameter(number.unwrap_or(place))?))
+            .raw_bind_parameter(place, value(&statement.parameter(number.unwrap_or(place))?))
             .map_err(failed)?;
     }
     let columns = prepared.column_names().into_iter().map(String::from).collect();
@@ -130,8 +129,7 @@ fn value(term: &Term) -> Value {
         Kind::Atom(name) if matches!(name.as_str(), "true" | "false") => {
             Value::Integer((name.as_str() == "true").into())
         }
-        Kind::Atom(text) | Kind::String(text) => Value::Text(text.as_str().into()),
-        _ => Value::Text(json_of_term(term)),
+        _ => Value::Text(parameter::text(term)),
     }
 }
 

@@ -31,7 +31,7 @@ fn suite(report: &Report) -> String {
     let name = attribute(&report.name);
     let cases = match &report.verdicts {
         Ok(verdicts) => verdicts.iter().map(case).collect(),
-        Err(Failure(why)) => {
+        Err(Failure(why, _)) => {
             format!("    <testcase name=\"load\" classname=\"{name}\">{}</testcase>\n", problem("error", why))
         }
     };

@@ -78,7 +78,7 @@ pub(super) fn run(Arguments { junit, rules }: &Arguments) -> Result<Outcome, Fai
 }
 
 fn show(report: &Report) -> Result<(), Failure> {
-    if let Err(Failure(why)) = &report.verdicts {
+    if let Err(Failure(why, _)) = &report.verdicts {
         log(why);
     }
     print(|output| {

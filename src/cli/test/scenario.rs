@@ -151,7 +151,7 @@ impl<'t> Scenario<'t> {
                     .printed
                     .insert_str(0, &notes.iter().map(|note| format!("{note}\n")).collect::<String>());
             }
-            Err(Failure(why)) => failures.push(why),
+            Err(Failure(why, _)) => failures.push(why),
         }
         untested.add_coverage(engine);
         Ok(heard)

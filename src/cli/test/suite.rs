@@ -151,7 +151,7 @@ impl Suite {
                     Ok(std::mem::take(&mut *heard.lock()))
                 }
             });
-            let Heard { printed, problems, .. } = outcome.unwrap_or_else(|Failure(why)| {
+            let Heard { printed, problems, .. } = outcome.unwrap_or_else(|Failure(why, _)| {
                 failures.push(why);
                 std::mem::take(&mut *heard.lock())
             });

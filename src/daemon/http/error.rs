@@ -65,7 +65,8 @@ impl From<ReadError> for Rejection {
 impl From<Refusal> for Rejection {
     fn from(refusal: Refusal) -> Self {
         match refusal {
-            Refusal::Overloaded => Self::overloaded("too much is waiting in the inbox or the outbox"),
+            Refusal::Overloaded => Self::overloaded("too many events or requests are waiting"),
+            Refusal::Backlog(why) => Self::new(StatusCode::TOO_MANY_REQUESTS, "outbox-full", why),
             Refusal::Unavailable(why) => Self::unavailable(why),
             Refusal::Invalid(fault) => fault.into(),
             Refusal::Conflict(why) => Self::new(StatusCode::CONFLICT, "conflict", why),

@@ -1,10 +1,12 @@
 //! Taking events in.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::IntoResponse;
+use serde::de::IgnoredAny;
 use serde_json::json;
 
 use super::error::{Rejection, outcome};
@@ -12,7 +14,7 @@ use super::request::{BODY, Body, decoded, header, last_segment, parameters};
 use super::{Answer, Api, Shared};
 use crate::daemon::api::Accepted;
 use crate::diagnostic::Diagnostic;
-use crate::syntax::events::{Event, cloud, read_all};
+use crate::syntax::events::{Event, KEYS, cloud, read_all};
 use crate::syntax::json::raw::Locator;
 use crate::syntax::json::value::object;
 use crate::term::Term;
@@ -43,9 +45,11 @@ async fn accept(api: &Api, name: Option<String>, headers: HeaderMap, body: Body)
                     r#"the body is empty; send an event, as {"event": "order(ann,3)"}"#,
                 ));
             }
-            None => read_all(&BODY.into(), &body.bytes)?,
+            None => {
+                read_all(&BODY.into(), &body.bytes).map_err(|fault| with_webhook_help(fault, &body.bytes))?
+            }
         };
-        identify(&mut events, &headers)?;
+        identify(&mut events, name.as_deref(), &headers)?;
         Ok(pool.accept(&events))
     };
     let (reply, _body) = body.parsed(queue).await?;
@@ -57,6 +61,18 @@ async fn accept(api: &Api, name: Option<String>, headers: HeaderMap, body: Body)
     Ok((StatusCode::ACCEPTED, super::json(receipt)).into_response())
 }
 
+/// An object with keys of its own is most likely some webhook's payload.
+fn with_webhook_help(fault: Diagnostic, body: &[u8]) -> Diagnostic {
+    const HELP: &str = "to send any JSON as the event name(Payload), post it to /v1/events/{name}";
+    let Ok(keys) = serde_json::from_slice::<BTreeMap<String, IgnoredAny>>(body) else { return fault };
+    let is_event = keys.contains_key("event") && keys.keys().all(|key| KEYS.contains(&key.as_str()));
+    if is_event || keys.contains_key("specversion") {
+        return fault;
+    }
+    let help = fault.help.as_ref().map_or(HELP.into(), |help| format!("{help} ({HELP})"));
+    fault.with_help(help)
+}
+
 fn has_type(headers: &HeaderMap, prefix: &str) -> bool {
     matches!(header(headers, "content-type"), Ok(Some(it)) if it.to_ascii_lowercase().starts_with(prefix))
 }
@@ -66,13 +82,19 @@ fn is_structured(headers: &HeaderMap) -> bool {
     has_type(headers, "application/cloudevents")
 }
 
-fn identify(events: &mut [Event], headers: &HeaderMap) -> Result<(), Rejection> {
-    let Some(key) = header(headers, "idempotency-key")? else { return Ok(()) };
+/// Each `name` has its own keys, since each has its own senders.
+fn identify(events: &mut [Event], name: Option<&str>, headers: &HeaderMap) -> Result<(), Rejection> {
+    let (source, key) = match header(headers, "idempotency-key")? {
+        Some(key) => ("Idempotency-Key", Some(key)),
+        None => ("webhook-id", header(headers, "webhook-id")?),
+    };
+    let Some(key) = key else { return Ok(()) };
     if key.is_empty() {
-        return Err(Rejection::bad("the header Idempotency-Key is empty"));
+        return Err(Rejection::bad(format!("the header {source} is empty")));
     }
+    let key = name.map_or_else(|| key.to_owned(), |name| json!({ name: key }).to_string());
     for (at, event) in events.iter_mut().enumerate() {
-        event.id.get_or_insert_with(|| if at == 0 { key.into() } else { json!([key, at]).to_string() });
+        event.id.get_or_insert_with(|| if at == 0 { key.clone() } else { json!([key, at]).to_string() });
     }
     Ok(())
 }

@@ -17,6 +17,7 @@ use crate::config::Scope;
 
 /// Stands around every request.
 pub(super) async fn admit(State(api): Shared, request: Request, next: Next) -> Response {
+    let _under_way = api.under_way.try_read();
     let mut response = match check_origin(&api, &request) {
         Ok(()) => next.run(request).await,
         Err(rejection) => rejection.into_response(),

@@ -19,7 +19,7 @@ use axum::extract::State;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use parking_lot::Mutex;
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::{RwLock, Semaphore, watch};
 
 pub(crate) use server::serve;
 
@@ -33,6 +33,8 @@ struct Api {
     streams: Arc<Semaphore>,
     /// How often each status has been sent.
     responses: Mutex<BTreeMap<u16, u64>>,
+    /// Each request holds it to read, so a stop can wait for those that came before it.
+    under_way: RwLock<()>,
     is_stopping: watch::Sender<bool>,
 }
 
@@ -46,6 +48,7 @@ impl Api {
             body_bytes: Arc::new(Semaphore::new(request::MAX_BYTES_UNDER_WAY)),
             streams: Arc::new(Semaphore::new(stream::MAX_STREAMS)),
             responses: Mutex::default(),
+            under_way: RwLock::default(),
             is_stopping: watch::Sender::new(false),
         }
     }

@@ -121,6 +121,7 @@ pub(super) fn firing(Entry { number, firing }: &Entry) -> Value {
         },
         "event": firing.event.as_ref().map(|event| event.to_term().to_string()),
         "actions": Value::from_iter(firing.actions.iter().map(|action| action.to_term().to_string())),
+        "error": firing.error.as_deref(),
     })
 }
 

@@ -76,10 +76,12 @@ async fn accept(api: &Arc<Api>, listener: TcpListener, places: &Arc<Semaphore>) 
     }
 }
 
-/// Serves until a signal to stop arrives, or `lifetime` has passed. `start` is called once a signal would be caught.
+/// Serves until a signal to stop arrives, or `lifetime` has passed, and then while the daemon drains, for at most
+/// `grace`. `start` is called once a signal would be caught.
 pub(crate) fn serve(
     listener: std::net::TcpListener,
     lifetime: Option<Duration>,
+    grace: Duration,
     start: impl FnOnce() -> io::Result<Daemon>,
 ) -> io::Result<Daemon> {
     listener.set_nonblocking(true)?;
@@ -90,11 +92,14 @@ pub(crate) fn serve(
         let daemon = start()?;
         let api = Arc::new(Api::new(Arc::clone(&daemon.pool)));
         let places = Arc::new(Semaphore::new(MAX_CONNECTIONS as usize));
-        tokio::select! {
-            () = accept(&api, listener, &places) => {}
-            () = obey_signals(&api.pool) => {}
-            () = sleep(lifetime.unwrap_or(Duration::MAX)) => {}
-        }
+        let life = async {
+            _ = timeout(lifetime.unwrap_or(Duration::MAX), obey_signals(&api.pool)).await;
+            _ = timeout(LAST_REQUESTS, api.under_way.write()).await;
+            let pool = Arc::clone(&api.pool);
+            pool.state.lock().is_draining = true;
+            _ = tokio::task::spawn_blocking(move || pool.settle(grace)).await;
+        };
+        tokio::select! { () = accept(&api, listener, &places) => {}, () = life => {} }
         api.is_stopping.send_replace(true);
         _ = timeout(LAST_REQUESTS, places.acquire_many(MAX_CONNECTIONS)).await;
         Ok(daemon)

@@ -102,6 +102,7 @@ impl Courier {
         state.record(|out| out.attempts(&letter));
         state.outbox.queues.get_mut(&self.name).into_iter().for_each(|queue| drop(queue.remove(&letter.id)));
         state.outbox.post(letter);
+        self.pool.backlog(state);
     }
 }
 

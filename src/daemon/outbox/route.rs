@@ -12,10 +12,16 @@ use reqwest::header::{CONTENT_TYPE, HeaderValue, RETRY_AFTER};
 use ring::hmac;
 
 use super::Letter;
+use crate::attach::{AttachmentError, Secrets};
 use crate::config::{Config, Route, Setting};
 use crate::engine::Message;
 use crate::syntax::json::value::json_of_term;
 use crate::term::Timestamp;
+
+/// How much of a receiver's refusal is kept.
+const EXCERPT_BYTES: usize = 200;
+/// A shorter part of a secret URL is taken for a word such as `hooks`.
+const SHORTEST_KEY: usize = 6;
 
 pub(super) struct Refused {
     pub reason: String,
@@ -33,6 +39,12 @@ impl Refused {
 impl From<String> for Refused {
     fn from(reason: String) -> Self {
         Self { reason, retry_after: Duration::ZERO, is_final: false }
+    }
+}
+
+impl From<AttachmentError> for Refused {
+    fn from(error: AttachmentError) -> Self {
+        error.message().to_owned().into()
     }
 }
 
@@ -81,6 +93,28 @@ fn retry_after(response: &Response, now: Timestamp) -> Option<Duration> {
         let time = jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(text).ok()?;
         Some(Timestamp::from_micros(time.as_microsecond()).since(now)?.to_duration())
     })
+}
+
+/// A receiver sees a URL in parts, and may repeat any of them.
+fn hide_parts(secrets: &mut Secrets<'_>, url: &reqwest::Url) {
+    let decoded = |part: &str| percent_encoding::percent_decode_str(part).decode_utf8_lossy().into_owned();
+    let parts = url.path().split('/').chain(url.query().unwrap_or_default().split(['&', '=']));
+    let parts = parts.chain([url.path(), url.username()]).chain(url.host_str());
+    for part in parts.filter(|part| part.len() >= SHORTEST_KEY).chain(url.password()) {
+        secrets.hide(part);
+        secrets.hide(&decoded(part));
+    }
+    if url.password().is_some() || !url.username().is_empty() {
+        let login = format!("{}:{}", url.username(), url.password().unwrap_or_default());
+        secrets.hide(&STANDARD.encode(decoded(&login)));
+    }
+}
+
+/// The start of a reply, on one line. It is masked before it is cut, so that no half of a secret is left.
+fn excerpt(reply: &[u8], secrets: &Secrets<'_>) -> String {
+    let masked = secrets.mask(&String::from_utf8_lossy(reply));
+    let start = masked.char_indices().take_while(|&(at, _)| at < EXCERPT_BYTES);
+    String::from_iter(start.map(|(_, it)| if it.is_control() { ' ' } else { it })).trim().into()
 }
 
 fn append(path: &Path, lines: &str) -> std::io::Result<()> {
@@ -135,18 +169,20 @@ impl Sender {
         };
         let (key, seconds) = (key(letter), now.micros().div_euclid(1_000_000));
         let body = body(letter, &key, route.raw);
+        let mut secrets = Secrets::new(folder);
+        let address = secrets.setting(url)?;
         let mut request =
-            client.post(value(url, folder)?).timeout(route.timeout).header(CONTENT_TYPE, "application/json");
+            client.post(&address).timeout(route.timeout).header(CONTENT_TYPE, "application/json");
         request = request
             .header("Idempotency-Key", &key)
             .header("webhook-id", &key)
             .header("webhook-timestamp", seconds);
         if let Some(secret) = &route.secret {
-            request = request
-                .header("webhook-signature", signature(&secret.resolve(folder)?, &key, seconds, &body));
+            request =
+                request.header("webhook-signature", signature(&secrets.read(secret)?, &key, seconds, &body));
         }
         for (name, setting) in &route.headers {
-            let value = HeaderValue::try_from(value(setting, folder)?)
+            let value = HeaderValue::try_from(secrets.setting(setting)?)
                 .map_err(|_| format!("the header {name} holds a character that HTTP forbids"))?;
             request = request.header(name, value);
         }
@@ -162,11 +198,19 @@ impl Sender {
         })?;
         let (status, retry_after) = (response.status(), retry_after(&response, now).unwrap_or_default());
         // A short reply is read to its end, so that the connection can be used again.
-        _ = std::io::copy(&mut response.take(1 << 16), &mut std::io::sink());
+        let mut reply = Vec::new();
+        _ = response.take(1 << 16).read_to_end(&mut reply);
         if status.is_success() {
             return Ok(());
         }
         let is_final = !status.is_server_error() && !matches!(status.as_u16(), 408 | 409 | 425 | 429);
-        Err(Refused { reason: format!("the receiver answered {status}"), retry_after, is_final })
+        if let (Setting::Secret(_), Ok(address)) = (url, address.parse()) {
+            hide_parts(&mut secrets, &address);
+        }
+        let reason = match excerpt(&reply, &secrets).as_str() {
+            "" => format!("the receiver answered {status}"),
+            excerpt => format!("the receiver answered {status}: {excerpt}"),
+        };
+        Err(Refused { reason, retry_after, is_final })
     }
 }

@@ -120,6 +120,7 @@ impl Export {
                 format!("[{firings}, {failures}, {rollbacks}, {missed}]"),
             );
             self.fact("rule_state", &[&rule.key, &prints, &rule.seen_through, &due, &rest, &counts]);
+            rule.departure.iter().for_each(|departure| self.fact("dormant", &[&rule.key, departure]));
         }
     }
 
@@ -141,6 +142,7 @@ impl Export {
                 "firing",
                 &[number, &text(&firing.rule), &time(firing.time), &outcome, &event, &actions],
             );
+            firing.error.iter().for_each(|error| self.fact("firing_error", &[number, &text(error)]));
         }
     }
 }

@@ -116,7 +116,14 @@ impl Image {
                 };
                 let (is_unsettled, due) =
                     (input.flag()?, if input.flag()? { Some(input.time()?) } else { None });
-                self.rules.insert(key, RuleState { key, prints, seen_through, due, is_unsettled, counts });
+                self.rules.insert(
+                    key,
+                    RuleState { key, prints, seen_through, due, is_unsettled, counts, departure: None },
+                );
+            }
+            kind::DORMANT => {
+                let (key, departure) = (input.integer()?, input.natural()?);
+                self.rules.get_mut(&key)?.departure = Some(departure);
             }
             kind::RULE_GONE => _ = self.rules.remove(&input.integer()?),
             kind::LETTER => {
@@ -138,9 +145,12 @@ impl Image {
                 let outcome = *OUTCOMES.get(usize::from(input.byte()?))?;
                 let event = if input.flag()? { Some(input.term()?) } else { None };
                 let actions = (0..input.natural()?).map(|_| input.term()).collect::<Option<_>>()?;
-                self.journal
-                    .push_back(Entry { number, firing: Firing { rule, time, event, actions, outcome } });
+                self.journal.push_back(Entry {
+                    number,
+                    firing: Firing { rule, time, event, actions, outcome, error: None },
+                });
             }
+            kind::FIRING_ERROR => self.journal.back_mut()?.firing.error = Some(input.text()?.into()),
             _ => return None,
         }
         Some(())

@@ -96,8 +96,16 @@ impl Import {
                     due: optional(due, time_of)?,
                     is_unsettled: flag(IS_UNSETTLED, rest)?,
                     counts: Counts { firings, failures, rollbacks, missed },
+                    departure: None,
                 };
                 image.rules.insert(state.key, state).is_none()
+            }
+            ("dormant", [key, departure]) => {
+                image.rules.get_mut(&key.as_int()?)?.departure.replace(number(departure)?).is_none()
+            }
+            ("firing_error", [own, error]) => {
+                let last = image.journal.back_mut()?;
+                Some(last.number) == number(own) && last.firing.error.replace(text(error)?).is_none()
             }
             ("scope", [own, parent, id, file, kind]) => {
                 let (id, file, is_label) =
@@ -138,7 +146,8 @@ impl Import {
             ("firing", [own, rule, time, outcome, event, actions]) => {
                 let outcome = OUTCOMES[OUTCOME_NAMES.iter().position(|&it| Some(it) == outcome.as_text())?];
                 let (event, actions) = (list(event, data)?.pop(), list(actions, data)?);
-                let firing = Firing { rule: text(rule)?, time: time_of(time)?, event, actions, outcome };
+                let firing =
+                    Firing { rule: text(rule)?, time: time_of(time)?, event, actions, outcome, error: None };
                 let (number, last) = (number(own)?, image.journal.back().map_or(0, |last| last.number));
                 image.journal.push_back(Entry { number, firing });
                 last < number && number <= image.last_entry

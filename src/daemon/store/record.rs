@@ -29,6 +29,8 @@ pub(super) mod kind {
     pub const ATTEMPTS: u8 = 14;
     pub const LETTERS_GONE: u8 = 15;
     pub const FIRING: u8 = 16;
+    pub const DORMANT: u8 = 17;
+    pub const FIRING_ERROR: u8 = 18;
 }
 
 pub(super) const OUTCOMES: [FiringOutcome; 5] = [
@@ -153,6 +155,11 @@ impl Records {
             .for_each(|number| out.natural(number));
         out.bytes.extend([state.is_unsettled, state.due.is_some()].map(u8::from));
         state.due.into_iter().for_each(|due| out.time(due));
+        if let Some(departure) = state.departure {
+            let out = self.start(kind::DORMANT);
+            out.integer(state.key);
+            out.natural(departure);
+        }
     }
 
     pub(crate) fn rule_gone(&mut self, key: i64) {
@@ -197,5 +204,6 @@ impl Records {
         firing.event.iter().for_each(|event| out.term(event));
         out.natural(firing.actions.len() as u64);
         firing.actions.iter().for_each(|action| out.term(action));
+        firing.error.iter().for_each(|error| self.start(kind::FIRING_ERROR).text(error));
     }
 }

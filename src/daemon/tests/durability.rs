@@ -175,6 +175,7 @@ fn a_reload_keeps_what_is_pending_and_a_failed_one_changes_nothing() {
             "{broken}"
         );
         assert_eq!(daemon.ask("limit(X) ; begun(X)"), "X = old");
+        assert_eq!(daemon.sent().len(), 1, "the fault is logged");
     }
     assert_eq!(
         daemon.reload(&(rules("new") + " eca(occurs(order(O), _), _, sendMessage(audit, O)).")).unwrap(),
@@ -322,4 +323,31 @@ fn a_module_is_replaced_whole_or_not_at_all_and_a_query_changes_nothing() {
         );
     }
     assert_eq!(daemon.restart_at(1000).ask("price(P)"), "P = 1");
+}
+
+#[test]
+fn a_rule_that_was_absent_carries_on_where_it_left_off() {
+    let rules = "one: eca(occurs(a(X), _), _, sendMessage(log, one(X))).
+                 eca(sequence(a(X), b), _, sendMessage(log, pair(X))). eca(occurs(b, _), sendMessage(log, any)).";
+    let daemon = Site::new(rules).start();
+    assert_eq!(daemon.send("a(1)").jump_to(1001).send("b").sent().len(), 3);
+    daemon.reload("").unwrap();
+    let daemon = daemon.restart_at(1002).moved();
+    daemon.reload("other: eca(occurs(a(X), _), _, sendMessage(log, other(X))).").unwrap();
+    assert_eq!(daemon.send("a(2)").sent(), ["log <- other(1)", "log <- other(2)"]);
+    daemon.reload(rules).unwrap();
+    assert_eq!(daemon.sent(), ["log <- one(2)"]);
+}
+
+#[test]
+fn only_the_last_thousand_absent_rules_are_remembered() {
+    let daemon = Site::new("eca(occurs(a, _), _, sendMessage(log, a)).").start();
+    assert_eq!(daemon.send("a").sent().len(), 1);
+    daemon
+        .reload(&String::from_iter((0..1000).map(|it| format!("eca(occurs(e{it}, _), _, true).\n"))))
+        .unwrap();
+    daemon.reload("").unwrap();
+    assert_eq!(daemon.site.disk.export().matches("dormant(").count(), 1000);
+    daemon.reload("eca(occurs(a, _), _, sendMessage(log, a)).").unwrap();
+    assert_eq!(daemon.sent().len(), 1);
 }

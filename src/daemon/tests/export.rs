@@ -9,6 +9,7 @@ files("00000000000000ff").
 removed("ffffffffffffffff").
 done("0000000000000001").
 rule_state(144115188075855873, ["0000000000000001", "0000000000000000", "0000000000000002"], 1000000002, 1100.5, unsettled, [4, 3, 2, 1]).
+dormant(144115188075855873, 2).
 update(-1, 0, 0, 0, first("a\nb",'C d',-0.0)).
 scope(1, 0, staff(1), "kb.eca", module).
 scope(2, 1, lock, none, label).
@@ -19,6 +20,7 @@ seen_id(990, retraction, "k1").
 letter(6, 980, "shop", shop:paid(a), dead, 20, 985, "the receiver answered 500").
 letter(7, 981, none, log:hello, waiting, 0, 0, "").
 firing(3, "lock", 981, ran_else, [occurs(e,1)], [true, sendMessage(log,hello)]).
+firing_error(3, "in the condition: down").
 end_of_state.
 "#;
 
@@ -35,14 +37,14 @@ fn text_that_is_cut_short_or_damaged_is_refused_with_its_line() {
     for (from, to, line, message) in [
         ("eca_state(1", "eca_state(2", 1, "its format is 2"),
         ("eca_state(1", "p(1", 1, "not a state"),
-        ("update(1000000001", "update(1000000010", 10, "out of range"),
-        ("update(1000000001", "update(5", 10, "out of range"),
-        ("update(1000000001, 2", "update(1000000001, 3", 10, "malformed"),
-        ("occurs(order(a),17)", "order(a)", 11, "malformed"),
-        ("letter(7", "letter(6", 15, "repeated"),
-        ("\"k1\")", "\"k1\"", 13, ""),
-        ("end_of_state.", "", 16, "cut short"),
-        ("end_of_state.", "end_of_state.\np.", 18, "nothing may follow"),
+        ("update(1000000001", "update(1000000010", 11, "out of range"),
+        ("update(1000000001", "update(5", 11, "out of range"),
+        ("update(1000000001, 2", "update(1000000001, 3", 11, "malformed"),
+        ("occurs(order(a),17)", "order(a)", 12, "malformed"),
+        ("letter(7", "letter(6", 16, "repeated"),
+        ("\"k1\")", "\"k1\"", 14, ""),
+        ("end_of_state.", "", 18, "cut short"),
+        ("end_of_state.", "end_of_state.\np.", 20, "nothing may follow"),
     ] {
         let fault = fault(&STATE.replace(from, to));
         assert!(fault.position.line == line && fault.message.contains(message), "{to}: {fault}");

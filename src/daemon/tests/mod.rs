@@ -108,7 +108,7 @@ impl Site {
         let ((sender, notices), [planned, timed]) = (mpsc::channel(), [self.clone(), self.clone()]);
         let planner = move || {
             let [rules, config] = ["kb.eca", "eca.toml"].map(|name| planned.folder.path().join(name));
-            let config = Config::find(Some(&config), None).map_err(|error| error.to_string())?;
+            let config = Config::find(Some(&config), None)?;
             Ok(Plan { files: vec![rules], config, options: planned.options.clone() })
         };
         let observer = move |notice| match notice {

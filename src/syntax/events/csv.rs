@@ -13,6 +13,27 @@ use crate::syntax::limits::LIMITS;
 use crate::syntax::text::parse_term;
 use crate::term::Term;
 
+/// What a column of times may be called, in letters and digits alone. The first that a header has counts.
+const TIME_NAMES: [&str; 17] = [
+    "time",
+    "timestamp",
+    "datetime",
+    "ts",
+    "date",
+    "timeutc",
+    "timestamputc",
+    "eventtime",
+    "eventtimestamp",
+    "eventdate",
+    "occurredat",
+    "happenedat",
+    "createdat",
+    "createdon",
+    "recordedat",
+    "loggedat",
+    "receivedat",
+];
+
 #[derive(Clone, Copy, PartialEq)]
 enum Column {
     /// A term.
@@ -20,6 +41,8 @@ enum Column {
     /// A name.
     Type,
     Time,
+    /// The date of a time of day in the `Time` column. Beside a whole time it is an argument.
+    Day,
     Id,
     Retract,
     Argument,
@@ -71,7 +94,14 @@ impl Table {
         });
         let (delimiter, splitter, names, cells) = candidates.max_by_key(|(_, _, names, _)| names.len())?;
         let has = |wanted: &&str| names.iter().any(|name| name == wanted);
-        let time = ["time", "timestamp", "datetime", "ts", "date"].into_iter().find(has);
+        let called = |wanted: &str| {
+            let is_called =
+                |name: &&String| name.chars().filter(|it| it.is_alphanumeric()).eq(wanted.chars());
+            names.iter().find(is_called).map(String::as_str)
+        };
+        let time = TIME_NAMES.into_iter().find_map(called);
+        let day = ["time", "eventtime"].into_iter().find(|name| time.is_some() && called(name) == time);
+        let day = day.and_then(|name| called(&name.replace("time", "date")));
         let column = |name: &String| match name.as_str() {
             "event" => Column::Event,
             "type" if !has(&"event") => Column::Type,
@@ -79,6 +109,7 @@ impl Table {
             "retract" => Column::Retract,
             "" => Column::Unnamed,
             name if Some(name) == time => Column::Time,
+            name if Some(name) == day => Column::Day,
             _ => Column::Argument,
         };
         let columns: Vec<Column> = names.iter().map(column).collect();
@@ -146,6 +177,9 @@ impl Table {
                 char::from(self.delimiter)
             )));
         }
+        let cell = |wanted| Some(cells.get(self.columns.iter().position(|&it| it == wanted)?)?.text.as_str());
+        let clock = cell(Column::Time).unwrap_or_default();
+        let day = cell(Column::Day).filter(|day| !day.is_empty() && dates::is_time_of_day(clock));
         let (mut event, mut time, mut id, mut retract) = (None, None, None, false);
         // Empty cells at the end are no arguments, so one table can hold types of several arities.
         let (mut arguments, mut given) = (Vec::new(), 0);
@@ -154,7 +188,11 @@ impl Table {
                 self.fault(row, *offset, format!("bad {what} {}: {why}", shown(text)))
             };
             match column {
-                Column::Argument => {
+                Column::Day if day.is_some() => {}
+                Column::Day if clock.is_empty() && !text.is_empty() => {
+                    return Err(bad("date", "its time is empty; write one, such as 00:00".into()));
+                }
+                Column::Argument | Column::Day => {
                     arguments.push(cells::value(text, self.delimiter).map_err(|why| bad("value", why))?);
                     given = if text.is_empty() { given } else { arguments.len() };
                 }
@@ -163,13 +201,14 @@ impl Table {
                     event = Some(self.term(text).map_err(|why| bad("event", why).with_help(TERM_EXAMPLE))?)
                 }
                 Column::Type => event = Some(Event::new(Term::atom(text))),
-                Column::Time if may_count_days(name, text) => {
-                    let why =
-                        "it may count days, as a spreadsheet does; write the date, or name the column ts";
-                    return Err(bad("date", why.into()));
-                }
                 Column::Time => {
-                    time = Some(dates::instant(text, self.delimiter).map_err(|why| bad("time", why))?)
+                    if let Some(why) = other_meaning(name, text) {
+                        return Err(bad("date", why));
+                    }
+                    let joined = day.map(|day| format!("{day} {text}"));
+                    let text = joined.as_ref().unwrap_or(text);
+                    let bad = |why| self.fault(row, *offset, format!("bad time {}: {why}", shown(text)));
+                    time = Some(dates::instant(text, self.delimiter).map_err(bad)?)
                 }
                 Column::Id => id = Some(text.clone()),
                 Column::Retract => {
@@ -191,6 +230,18 @@ impl Table {
     fn term(&self, text: &str) -> Result<Event, String> {
         let event = Event::new(parse_term(&self.file, text).map_err(|fault| fault.message)?);
         event.fault().map_or(Ok(event), |(_, message)| Err(message))
+    }
+}
+
+/// Why a number in a column of times may not count seconds.
+fn other_meaning(column: &str, text: &str) -> Option<String> {
+    match dates::spelled_by_digits(text).filter(|_| column != "ts") {
+        Some(date) => {
+            Some(format!("it may be a date or a number of seconds; write {date}, or name the column ts"))
+        }
+        None => may_count_days(column, text).then(|| {
+            "it may count days, as a spreadsheet does; write the date, or name the column ts".into()
+        }),
     }
 }
 

@@ -35,6 +35,25 @@ pub(super) fn instant(text: &str, delimiter: u8) -> Result<Timestamp, String> {
     text.parse().map_err(|cause| format!("{cause}"))
 }
 
+/// Whether a cell holds a time of day and no date.
+pub(super) fn is_time_of_day(text: &str) -> bool {
+    clock_of(&text.to_lowercase()).is_some()
+}
+
+/// The date that a number such as 20261219 or 20261219093000 may stand for, spelled so that it is one.
+pub(super) fn spelled_by_digits(text: &str) -> Option<String> {
+    if !matches!(text.len(), 8 | 12 | 14)
+        || !text.bytes().all(|byte| byte.is_ascii_digit())
+        || !("19".."22").contains(&&text[..2])
+    {
+        return None;
+    }
+    let two = |at: usize| text.get(at..at + 2).unwrap_or("00");
+    let date = format!("{}-{}-{}", &text[..4], two(4), two(6));
+    let instant = format!("{date}T{}:{}:{}Z", two(8), two(10), two(12));
+    instant.parse::<Timestamp>().ok().map(|_| if text.len() == 8 { date } else { instant })
+}
+
 fn rfc3339(text: &str) -> Result<String, String> {
     let (date, clock) = match text.find(':') {
         Some(colon) => text.split_at(text[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len()),

@@ -12,7 +12,7 @@ use crate::syntax::json::value::term_of_json;
 use crate::syntax::text::parse_term;
 use crate::term::{Term, Timestamp};
 
-const KEYS: [&str; 6] = ["event", "time", "id", "retract", "arrival", "data"];
+pub(crate) const KEYS: [&str; 6] = ["event", "time", "id", "retract", "arrival", "data"];
 pub(super) const EXAMPLE: &str = r#"write one event a line, such as {"event": "order(ann,3)", "time": 17}"#;
 pub(super) const TERM_EXAMPLE: &str =
     "an event looks like `alarm` or `order('Ann', 3)`; quote names that start with a capital or `_`";

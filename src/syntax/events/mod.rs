@@ -14,4 +14,6 @@ mod records;
 mod tests;
 
 pub use event::Event;
+#[cfg(feature = "daemon")]
+pub(crate) use json::KEYS;
 pub(crate) use reader::{EventReader, read_all};

@@ -221,6 +221,11 @@ fn an_ambiguous_or_broken_row_is_named() {
         ("2026-02-03 10:00 EST,a", "2:1 bad time \"2026-02-03 10:00 EST\": expected a time of day"),
         ("1,a,\"1,234\"", "2:5 bad value \"1,234\": it may be 1234 or 1.234"),
         ("46047.395833,a", "2:1 bad date \"46047.395833\": it may count days"),
+        (
+            "20261219,a",
+            "2:1 bad date \"20261219\": it may be a date or a number of seconds; write 2026-12-19,",
+        ),
+        ("202612190930,a", "2:1 bad date \"202612190930\": it may be a date"),
         ("1,a,(7.5)", "2:5 bad value \"(7.5)\": it may be a negative number"),
         ("1,f(a,b,c)", "2:9 this row has more cells"),
         ("1,Alarm", "2:3 bad event \"Alarm\": an event cannot hold a variable"),
@@ -231,4 +236,23 @@ fn an_ambiguous_or_broken_row_is_named() {
         assert!(read.len() == 1 && read[0].starts_with(expected), "{read:?}");
     }
     assert!(outcomes(&b"type,city\nat,K\xf6ln\n"[..])[0].starts_with("2:5 the bytes here are not UTF-8"));
+}
+
+#[test]
+fn the_time_is_found_in_two_columns_or_under_another_name() {
+    for (text, expected) in [
+        ("Date,Time,type,n\n31.01.2026,9:30 PM,a,1", "a(1) at 2026-01-31T21:30:00Z"),
+        ("event_time,type,event_date\n21:30,a,2026-01-31", "a at 2026-01-31T21:30:00Z"),
+        ("time,type,date\n17,a,soon", "a(soon) at 17"),
+        ("type,Created At\na,2026-01-31 21:30", "a at 2026-01-31T21:30:00Z"),
+        ("type,created_at,time\na,5,17", "a(5) at 17"),
+        ("ts,type\n20261219,a", "a at 20261219"),
+        ("time,type\n20261319,a", "a at 20261319"),
+        (
+            "date,time,type\n2026-01-31,,a",
+            "2:1 bad date \"2026-01-31\": its time is empty; write one, such as 00:00",
+        ),
+    ] {
+        assert_eq!(timed(text), [expected]);
+    }
 }
