@@ -14,7 +14,7 @@ pub struct Position {
 
 impl Position {
     /// The position at `line` and `column`.
-    pub const fn new(line: u32, column: u32) -> Self {
+    pub(crate) const fn new(line: u32, column: u32) -> Self {
         Self { line, column }
     }
 

@@ -1,6 +1,6 @@
 //! The stylesheet and the XML Schema, held to what `eca` itself reads.
 
-#![allow(clippy::unwrap_used)]
+#![allow(clippy::unwrap_used, clippy::panic)]
 
 mod common;
 
@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use common::{Folder, Run};
-use eca_ruleml::Document;
+use eca_ruleml::{Document, ReadError};
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::strategy::ValueTree;
@@ -98,8 +98,12 @@ fn validate(schema: &Path, documents: &[String]) -> Vec<bool> {
 
 /// The codes of the errors that `eca check` finds.
 fn errors(document: &str) -> Vec<String> {
-    let read = Document::check(Folder::with(&[("in.ruleml", document)]).path("in.ruleml")).unwrap();
-    read.diagnostics.iter().filter(|fault| fault.is_error()).map(|fault| fault.code.to_string()).collect()
+    let faults = match Document::read(Folder::with(&[("in.ruleml", document)]).path("in.ruleml")) {
+        Ok(_) => Vec::new(),
+        Err(ReadError::Invalid(faults)) => faults,
+        Err(unreadable) => panic!("{unreadable}"),
+    };
+    faults.iter().filter(|fault| fault.is_error()).map(|fault| fault.code.to_string()).collect()
 }
 
 /// `document` with one change of the given `kind`, unless that cannot be made at the elements picked.

@@ -21,7 +21,7 @@ struct Added {
 }
 
 /// Finds the file that a path means in another file, or says why there is none.
-type Locator<'a> = &'a dyn Fn(&str, &str) -> Result<PathBuf, String>;
+pub(super) type Locator<'a> = &'a dyn Fn(&str, &str) -> Result<PathBuf, String>;
 
 /// Reads each added file once.
 pub(crate) struct Imports<'a> {

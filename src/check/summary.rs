@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::graph::Sketch;
 use super::temporal::{Dependency, Retention, Watch};
 use crate::diagnostic::{Diagnostic, Position};
 use crate::solve::{Builtin, brief, builtin};
@@ -244,6 +245,8 @@ pub(super) struct Summary {
     /// Whether it has a constraint or a test case.
     pub is_guarded: bool,
     pub findings: Vec<(Diagnostic, Assumption)>,
+    /// Only a scan for a graph has one.
+    pub sketch: Option<Box<Sketch>>,
 }
 
 impl Summary {

@@ -1,8 +1,13 @@
 //! The command line: one file for each command, arguments in and text out.
 
 mod check;
+mod completions;
 mod convert;
+mod graph;
+mod help;
+mod init;
 mod logging;
+mod man;
 mod prompt;
 mod query;
 mod recognize;
@@ -18,15 +23,17 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::{FromArgMatches, Parser};
 
 use logging::log;
 
 /// Validate, convert and run RuleML and ECA-RuleML rule bases.
 #[derive(Parser)]
-#[command(name = "eca", version, after_help = EXIT_CODES)]
+#[command(name = "eca", version)]
 enum Command {
+    Init(init::Arguments),
     Check(check::Arguments),
+    Graph(graph::Arguments),
     Convert(convert::Arguments),
     Query(query::Arguments),
     Recognize(recognize::Arguments),
@@ -38,13 +45,13 @@ enum Command {
     #[cfg(feature = "daemon")]
     Import(state::Import),
     Test(test::Arguments),
+    Completions(completions::Arguments),
+    Man(man::Arguments),
 }
 
 /// Where the daemon keeps its state, unless told.
 #[cfg(feature = "daemon")]
 const STATE: &str = ".eca";
-
-const EXIT_CODES: &str = "Exit codes: 0 yes, 1 no (such as an invalid document), 2 could not run.";
 
 /// How a command that ran to its end answered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -75,7 +82,12 @@ impl<E: std::error::Error + 'static> From<E> for Failure {
 
 /// Runs the `eca` command with this process's arguments.
 pub fn run() -> ExitCode {
-    let result = match Command::parse() {
+    let command = Command::from_arg_matches(&help::command_line().get_matches());
+    let result = match command.unwrap_or_else(|error| error.exit()) {
+        Command::Init(arguments) => init::run(&arguments),
+        Command::Graph(arguments) => graph::run(&arguments),
+        Command::Completions(arguments) => completions::run(&arguments),
+        Command::Man(arguments) => man::run(&arguments),
         Command::Check(arguments) => check::run(&arguments),
         Command::Convert(arguments) => convert::run(&arguments),
         Command::Query(arguments) => query::run(&arguments),

@@ -7,7 +7,6 @@ use crate::{Engine, Term, Timestamp};
 
 /// Answer a goal, or the documents' own queries; with neither, read goals at a prompt
 #[derive(clap::Args)]
-#[command(after_help = "Example: eca query samples/bank/bank.eca --goal 'balance(Who, Amount)'")]
 pub(super) struct Arguments {
     /// The goal, in ECA-LP text
     #[arg(long, short, allow_hyphen_values = true)]

@@ -12,9 +12,6 @@ use crate::{Diagnostic, Engine, Event, Receipt, Timestamp};
 
 /// Run the rules over recorded events, on a virtual clock
 #[derive(clap::Args)]
-#[command(
-    after_help = "Example: eca replay samples/flight/flight.eca --events samples/flight/requests.jsonl --verbose"
-)]
 pub(super) struct Arguments {
     /// A file of events, as JSON lines, CloudEvents or CSV; several are merged by time; `-` is standard input
     #[arg(long, value_name = "FILE")]

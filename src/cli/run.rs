@@ -19,9 +19,6 @@ const BATCH: usize = 4096;
 
 /// Run the rules as a daemon, on the real clock
 #[derive(clap::Args)]
-#[command(
-    after_help = "Example: eca run samples/flight/flight.eca --events samples/flight/requests.jsonl --for 3s"
-)]
 pub(super) struct Arguments {
     /// A file of events, as JSON lines or CSV, taken as they come; `-` is standard input
     #[arg(long, value_name = "FILE")]

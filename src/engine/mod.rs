@@ -3,6 +3,7 @@
 mod check;
 mod error;
 mod explain;
+mod graph;
 mod intake;
 mod load;
 mod module;
@@ -22,6 +23,7 @@ use std::time::Instant;
 pub(crate) use check::{Checker, Report};
 pub use error::Error;
 pub(crate) use error::diagnose;
+pub(crate) use graph::graph_of;
 pub use intake::Receipt;
 use intake::take_in;
 #[cfg(feature = "daemon")]

@@ -95,19 +95,18 @@ impl Format {
 
 /// What reading a file found, besides its statements.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Read {
+pub(crate) struct Read {
     /// Every fault, in the order of the file.
     pub diagnostics: Vec<Diagnostic>,
     /// The format or dialect that the file is in, such as `ECA-LP`, if that could be told.
     pub language: Option<&'static str>,
     /// The file that the statements' positions point into. For JSON, that is the file it was made from.
-    pub(crate) source: Arc<str>,
+    pub source: Arc<str>,
 }
 
 impl Read {
     /// Whether no diagnostic is an error.
-    pub fn is_valid(&self) -> bool {
+    pub(crate) fn is_valid(&self) -> bool {
         !self.diagnostics.iter().any(Diagnostic::is_error)
     }
 }
@@ -190,18 +189,6 @@ impl Document {
     /// Reads `text` in any format. Messages call it `name`.
     pub fn parse(name: &str, text: &str) -> Result<Self, ReadError> {
         Ok(Self::from_source(&Source::new(name, text.to_owned()))?.0)
-    }
-
-    /// Finds every fault of the file at `path`, and keeps none of its rules. Only an unreadable file is an `Err`.
-    pub fn check(path: impl AsRef<Path>) -> Result<Read, ReadError> {
-        let path = path.as_ref();
-        match Source::open(path) {
-            Ok(source) => Ok(read_statements(&source, &mut |_, _| ())),
-            Err(ReadError::Invalid(diagnostics)) => {
-                Ok(Read { diagnostics, language: None, source: path.to_string_lossy().into() })
-            }
-            Err(unreadable) => Err(unreadable),
-        }
     }
 
     pub(crate) fn from_source(source: &Source) -> Result<(Self, Vec<Diagnostic>), ReadError> {

@@ -37,6 +37,7 @@ impl Scan<'_> {
         key.arity = key.arity.map(|arity| arity.saturating_add(extra as u32));
         let callee = if extra == 0 { written } else { self.summary.id(key.clone()) };
         self.call(callee, goal, args, context);
+        self.draw_call(callee, args, context);
         if extra == 0 && key.arity.is_some() && !key.is_neg {
             let inner = Context { through: Some(callee), ..context };
             self.times_of_query(&key.name, args, inner);
@@ -68,6 +69,7 @@ impl Scan<'_> {
 
     /// The constructs that no rule base can redefine.
     fn control(&mut self, name: &str, args: &[Term], goal: &Term, context: Context) {
+        self.draw_control(name, args, goal, context);
         let uncertain = Context { is_certain: false, ..context };
         match (name, args) {
             (",", [first, second]) => [first, second].into_iter().for_each(|it| self.goal(it, context)),

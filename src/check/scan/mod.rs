@@ -1,6 +1,7 @@
 //! One pass over a statement, in the order in which it would run. It fills the file's summary, and finds the faults
 //! that the statement shows by itself.
 
+mod drawing;
 mod goals;
 mod patterns;
 mod rules;
@@ -8,6 +9,7 @@ mod times;
 mod updates;
 mod variables;
 
+use drawing::Place;
 use variables::{Binding, Variables};
 
 use super::attachments::check_attachments;
@@ -30,6 +32,7 @@ struct Context {
     /// Loading the file always reaches it.
     is_certain: bool,
     through: Assumption,
+    place: Place,
 }
 
 impl Context {
@@ -40,11 +43,12 @@ impl Context {
         is_local: false,
         is_certain: true,
         through: None,
+        place: Place::Top,
     };
 
     /// For a goal that runs later, if at all.
     fn deferred(self, owner: Owner) -> Self {
-        Self { owner, is_certain: false, through: self.through, ..Self::TOP }
+        Self { owner, is_certain: false, through: self.through, place: self.place, ..Self::TOP }
     }
 }
 
@@ -67,6 +71,7 @@ impl<'a> Scan<'a> {
         // Large files are mostly facts about constants.
         if let StatementKind::Clause(clause) = &statement.kind
             && clause.body.is_none()
+            && self.summary.sketch.is_none()
             && let Kind::Compound(name, args) = &clause.head.kind
             && !name.id().is_known()
             && args.iter().all(|arg| {
@@ -81,6 +86,7 @@ impl<'a> Scan<'a> {
     }
 
     fn statement_in(mut self, statement: &Statement, context: Context) {
+        self.draw_statement(statement);
         match &statement.kind {
             StatementKind::Clause(clause) => {
                 self.clause(clause.label.as_ref(), &clause.head, clause.body.as_ref(), context)
@@ -149,6 +155,7 @@ impl<'a> Scan<'a> {
 
     fn clause(&mut self, label: Option<&Term>, head: &Term, body: Option<&Term>, context: Context) {
         let Some((key, args)) = Key::of(head) else { return };
+        let context = self.draw_clause(label, head, context);
         let special = key.arity.filter(|_| !key.is_neg).map(|_| key.name.id());
         if special == Some(known::EQUALS) && args.len() == 2 {
             self.bind(head, context);

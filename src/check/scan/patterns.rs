@@ -31,6 +31,7 @@ impl Scan<'_> {
     /// The event part of a rule. It is a pattern if it looks like one, unless the rule base defines it.
     pub(super) fn event_part(&mut self, part: &Term, context: Context) {
         if let Some([_]) = part.as_list() {
+            self.draw_pattern(part, context);
             self.look_up_events(part, true, context);
             return self.bind(part, context);
         }
@@ -43,6 +44,7 @@ impl Scan<'_> {
             return self.goal(part, context);
         }
         self.call(callee, part, args, context);
+        self.draw_pattern_or_call(callee, part, context);
         self.summary.calls.last_mut().into_iter().for_each(|call| call.may_be_pattern = true);
         self.patterns(part, vec![part], Context { through: Some(callee), ..context });
         self.look_up_events(part, true, context);
@@ -161,7 +163,7 @@ fn arguments(count: usize) -> String {
 }
 
 /// The operator that `pattern` starts with, and its arguments. Prova writes it as the head of a list.
-fn operator_of(pattern: &Term) -> Option<(Operator, &[Term])> {
+pub(super) fn operator_of(pattern: &Term) -> Option<(Operator, &[Term])> {
     let (name, args) = match pattern.as_list() {
         Some([name, args @ ..]) => (name.as_compound().filter(|(_, own)| own.is_empty())?.0, args),
         _ => pattern.as_compound()?,
@@ -170,7 +172,7 @@ fn operator_of(pattern: &Term) -> Option<(Operator, &[Term])> {
 }
 
 /// The items of a list of patterns, or else the one pattern.
-fn items(term: &Term) -> &[Term] {
+pub(super) fn items(term: &Term) -> &[Term] {
     term.as_list().filter(|_| operator_of(term).is_none()).unwrap_or(std::slice::from_ref(term))
 }
 

@@ -43,6 +43,7 @@ impl Scan<'_> {
         }
         let index = self.summary.rules.len();
         self.summary.rules.push((label.map(brief), self.text_at.unwrap_or(at)));
+        let context = self.draw_rule(label, time, at, context);
         let response = context.deferred(Owner::Response(index));
         // No update wakes a rule that has a time part.
         let trigger = if time.is_some() { response } else { context.deferred(Owner::Trigger(index)) };
@@ -54,10 +55,11 @@ impl Scan<'_> {
                 _ => self.goal(time, trigger),
             }
         }
-        event.into_iter().for_each(|event| self.event_part(event, trigger));
+        event.into_iter().for_each(|event| self.event_part(event, trigger.waking()));
 
         let before_attempt = self.variables.mark();
-        condition.into_iter().for_each(|it| self.goal(it, if event.is_none() { trigger } else { response }));
+        let tested = if time.is_none() && event.is_none() { trigger.waking() } else { response };
+        condition.into_iter().for_each(|condition| self.goal(condition, tested));
         if let Some(action) = action {
             self.inputs(action, postcondition, response);
             self.goal(action, response);
@@ -111,7 +113,7 @@ impl Scan<'_> {
     }
 }
 
-fn first_goal(mut goal: &Term) -> &Term {
+pub(super) fn first_goal(mut goal: &Term) -> &Term {
     while let Some((",", [first, _])) = goal.as_compound() {
         goal = first;
     }

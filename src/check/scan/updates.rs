@@ -20,7 +20,7 @@ impl Scan<'_> {
             }
             ("add", [id, clauses, values @ ..]) => {
                 std::iter::once(id).chain(values).for_each(|term| self.need(term, Need::Action, context));
-                self.add(clauses, context);
+                self.in_module(id, |scan| scan.add(clauses, context));
             }
             ("assert" | "asserta" | "assertz", [clause]) => self.add_clause(clause, context),
             ("retract" | "retractall", [clause]) | ("clause", [clause, _]) => {
@@ -143,7 +143,7 @@ impl Scan<'_> {
 }
 
 /// The label, head and body of a clause that is given as a term.
-fn split(clause: &Term) -> (Option<&Term>, &Term, Option<&Term>) {
+pub(super) fn split(clause: &Term) -> (Option<&Term>, &Term, Option<&Term>) {
     let (outer, clause) = unlabelled(clause);
     let (head, body) = match clause.as_compound() {
         Some((":-", [head, body])) => (head, Some(body)),

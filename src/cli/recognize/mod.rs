@@ -21,9 +21,6 @@ use crate::{Engine, Notice, Timestamp};
 
 /// Recognise lasting situations in a stream, with rules written for RTEC
 #[derive(clap::Args)]
-#[command(
-    after_help = "Example: eca recognize samples/vessels/vessels.eca --events samples/vessels/day.csv --step 1h"
-)]
 pub(super) struct Arguments {
     /// A file of RTEC's records, JSON lines, CloudEvents or CSV, in the order of arrival; `-` is standard input
     #[arg(long, value_name = "FILE", required = true)]

@@ -19,7 +19,6 @@ use untested::Untested;
 
 /// Run test cases and timed scenarios
 #[derive(clap::Args)]
-#[command(after_help = "Example: eca test samples --junit report.xml")]
 #[command(mut_arg("files", |files| files.value_name("PATH").help("Rule files to load together, or folders to search for files with tests")))]
 pub(super) struct Arguments {
     /// Also write a JUnit XML report
