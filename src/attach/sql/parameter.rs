@@ -11,7 +11,7 @@ pub(super) fn with_iso_times(term: &Term) -> Option<Term> {
     }
     if let Some(members) = members(term) {
         let members = members.into_iter().map(|(key, value)| Some((key, inner(value)?)));
-        return Some(object(members.collect::<Option<Vec<_>>>()?.into_iter()));
+        return Some(object(members.collect::<Option<Vec<_>>>()?));
     }
     Some(match term.as_compound() {
         Some(("datetime", [_, _, _, _, _, _])) => {
