@@ -56,6 +56,7 @@ mod attach;
 mod check;
 mod cli;
 mod config;
+mod console;
 #[cfg(feature = "daemon")]
 mod daemon;
 mod diagnostic;

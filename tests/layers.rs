@@ -14,6 +14,7 @@ const MODULES: &[&[&str]] = &[
     &["attach", "temporal"],
     &["react", "check"],
     &["engine"],
+    &["console"],
     &["daemon"],
     &["cli"],
 ];

@@ -12,6 +12,7 @@ mod prompt;
 mod query;
 mod recognize;
 mod replay;
+mod report;
 #[cfg(feature = "daemon")]
 mod run;
 mod session;

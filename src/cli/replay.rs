@@ -1,14 +1,18 @@
 //! `eca replay`
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
+
+use super::report::Report;
 use super::session::{GOAL, Output, Rules, open_events, parse_goal, positive_span};
 use super::{Failure, Outcome};
 use crate::attach::Supply;
 use crate::ir::{Document, Statement, StatementKind};
 use crate::solve::brief;
-use crate::{Diagnostic, Engine, Event, Receipt, Timestamp};
+use crate::{Diagnostic, Engine, Event, Notice, Receipt, Timestamp};
 
 /// Run the rules over recorded events, on a virtual clock
 #[derive(clap::Args)]
@@ -34,6 +38,9 @@ pub(super) struct Arguments {
     /// A file of supply(Call, Result) facts that answer for attachments, so that nothing outside is called
     #[arg(long, value_name = "FILE")]
     supply: Option<PathBuf>,
+    /// Write a page with the rules, their firings and a timeline
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
     /// Log each firing
     #[arg(long, short)]
     verbose: bool,
@@ -99,6 +106,15 @@ impl Timeline {
 
     /// Runs `engine` to the end. Returns notes on what was skipped.
     pub(super) fn play(self, engine: &mut Engine) -> Result<Vec<String>, Failure> {
+        self.play_watched(engine, |_, _| {})
+    }
+
+    /// As `play`, showing `taken` each event that the engine takes, with its time.
+    fn play_watched(
+        self,
+        engine: &mut Engine,
+        mut taken: impl FnMut(&Event, Timestamp),
+    ) -> Result<Vec<String>, Failure> {
         let Self { untimed, mut events, from, until, .. } = self;
         let (mut outside, mut unmatched, mut late) = (0, 0, Vec::new());
         for event in untimed.into_iter().chain(std::iter::from_fn(|| events.next())) {
@@ -112,7 +128,8 @@ impl Timeline {
             match engine.send(&event)? {
                 Receipt::NothingToRetract => unmatched += 1,
                 Receipt::TooLate => late.push((late.len() < LISTED).then(|| Box::new(event))),
-                _ => {}
+                Receipt::Duplicate => {}
+                _ => taken(&event, event.time.unwrap_or(engine.now())),
             }
         }
         engine.advance_to(until.unwrap_or(engine.now()))?;
@@ -148,6 +165,9 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let Arguments { from, until, .. } = *arguments;
     arguments.rules.share_input_with(&arguments.events)?;
     let goal = arguments.goal.as_deref().map(parse_goal).transpose()?;
+    let report =
+        arguments.report.as_deref().map(|it| Report::new(it, &arguments.rules.files, &arguments.events));
+    let report = report.transpose()?.map(|report| Arc::new(Mutex::new(report)));
     let feeds = arguments.events.iter().map(|path| open_events(path).map(|events| Box::new(events) as Feed));
     let timeline = Timeline::new(feeds.collect::<Result<_, _>>()?, from, until);
     if from.zip(until).is_some_and(|(from, until)| from > until) {
@@ -158,12 +178,33 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
         .ok_or_else(|| Failure::new("no event has a time, so say when to start with --from"))?;
     Output::with(false, |output| {
         let mut options = arguments.rules.options(output, start)?;
-        (options.tick, options.describes_firings) = (arguments.tick, arguments.verbose);
+        (options.tick, options.describes_firings) = (arguments.tick, arguments.verbose || report.is_some());
+        if let Some(report) = report.clone() {
+            let (output, is_verbose) = (Arc::clone(output), arguments.verbose);
+            options.observe(move |notice| match notice {
+                Notice::Firing(firing) => {
+                    is_verbose.then(|| output.show(Notice::Firing(firing.clone())));
+                    report.lock().note(firing);
+                }
+                other => output.show(other),
+            });
+        }
         if let Some(file) = &arguments.supply {
             options.attachments.supply(supplies(file)?);
         }
         let mut engine = arguments.rules.load(options)?;
-        timeline.play(&mut engine)?.iter().for_each(|note| output.log(note));
+        // Rules may consume an event, so it is charted as it comes.
+        let played = timeline.play_watched(&mut engine, |event, time| {
+            report.iter().for_each(|report| report.lock().chart.event(&event.term, time, !event.retract))
+        });
+        // A run that went wrong is the one most worth looking at.
+        if let Some(report) = &report {
+            let mut chart = std::mem::take(&mut report.lock().chart);
+            engine.machine.clock = engine.now();
+            chart.survey(&mut engine.machine);
+            report.lock().write(chart, Some(&engine), engine.now())?;
+        }
+        played?.iter().for_each(|note| output.log(note));
         let outcome =
             goal.map_or(Ok(Outcome::Yes), |goal| output.answer(&mut engine, &goal, GOAL, arguments.explain))?;
         super::leave_to_the_system(engine);

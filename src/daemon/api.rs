@@ -7,10 +7,12 @@ use tokio::sync::{oneshot, watch};
 use super::Pool;
 use super::books::{Acknowledgement, Held};
 use super::outbox::{Courier, Letter};
+use super::queries::Asked;
 use super::schedule::State;
 use super::store::Entry;
 use super::writer::Batch;
 use crate::config::Config;
+use crate::console::Chart;
 use crate::diagnostic::{Diagnostic, Position};
 use crate::engine::{Answer, Arrival, Notice, is_too_late};
 use crate::ir::Document;
@@ -56,6 +58,8 @@ pub(crate) struct Accepted {
 pub(crate) struct Answers {
     pub answers: Vec<Answer>,
     pub undefined: bool,
+    /// If they were asked for: the proofs of the first answers, or else the nearest miss.
+    pub reasons: Vec<String>,
 }
 
 #[derive(Debug)]
@@ -85,7 +89,7 @@ pub(crate) struct Counters {
 
 /// Work that follows the events accepted before it.
 pub(super) enum Request {
-    Query(Term, Answerer<Answers>),
+    Query(Asked),
     Module(Term, Answerer<Option<Vec<Term>>>),
     Replace(Term, Option<Document>, Answerer<()>),
     Reload(Answerer<Reloaded>),
@@ -273,8 +277,13 @@ impl Pool {
     }
 
     /// Answers a goal that may neither update nor call an attachment.
-    pub(crate) fn query(&self, goal: Term) -> Reply<Answers> {
-        self.request(false, |answerer| Request::Query(goal, answerer))
+    pub(crate) fn query(&self, goal: Term, explains: bool) -> Reply<Answers> {
+        self.request(false, |answerer| Request::Query(Asked::Goal { goal, explains, answerer }))
+    }
+
+    /// What the timeline shows, and the clock.
+    pub(crate) fn chart(&self) -> Reply<(Chart, Timestamp)> {
+        self.request(false, |answerer| Request::Query(Asked::Chart(answerer)))
     }
 
     /// The clauses under `id`, if there are any.

@@ -47,7 +47,7 @@ fn unknown_labels(config: &Config, reactor: &Reactor) -> Vec<Diagnostic> {
     if config.timers.rules.is_empty() {
         return Vec::new();
     }
-    let names = Vec::from_iter(reactor.reports().into_iter().map(|rule| rule.name));
+    let names = Vec::from_iter(reactor.reports().into_iter().map(|it| it.rule.name().to_string()));
     let warning = |label: &String| {
         let message = format!("[timers.rules] names {label}, which is no rule's label");
         let mut warning = Diagnostic::warning(

@@ -83,17 +83,13 @@ impl Worker {
             Work::Lapses(lapses) => {
                 lapses.iter().for_each(|lapse| state.book(Delta::default(), described(lapse), lapse.first))
             }
-            Work::Request(Request::Query(goal, answerer)) => {
-                let query = Query {
-                    goal,
-                    answerer,
-                    clock: state.clock(self.pool.now()),
-                    state: state.head.check_out(),
-                };
+            Work::Request(Request::Query(asked)) => {
+                let query =
+                    Query { asked, clock: state.clock(self.pool.now()), state: state.head.check_out() };
                 if let Err(query) = self.pool.ask(query) {
-                    let Query { answerer, state: (mut workspace, snapshot), .. } = *query;
+                    let Query { asked, state: (mut workspace, snapshot), .. } = *query;
                     state.head.commit(snapshot, &mut workspace);
-                    _ = answerer.send(Err(Refusal::Overloaded));
+                    asked.refuse();
                 }
             }
             Work::Request(Request::Module(id, answerer)) => {
@@ -345,6 +341,7 @@ fn described(lapse: &Lapse) -> Activity {
         actions: Vec::new(),
         outcome: FiringOutcome::Missed,
         error: None,
+        details: Vec::new(),
     };
     activity
         .firings

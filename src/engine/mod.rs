@@ -31,7 +31,6 @@ pub(crate) use intake::{Arrival, is_too_late};
 pub(crate) use load::Query;
 pub use options::{Message, Notice, Options};
 pub use query::Answer;
-#[cfg(feature = "daemon")]
 pub(crate) use query::Question;
 #[cfg(feature = "daemon")]
 pub(crate) use stage::Ledger;
@@ -71,11 +70,13 @@ impl Shared {
     /// `may_retry` tells whether the machine's firings can meet a conflict, and so run again.
     pub(crate) fn machine(self: &Arc<Self>, interrupt: Arc<AtomicBool>, may_retry: bool) -> Machine {
         let budget = Budget::new(self.options.memory, Arc::clone(&interrupt));
-        Machine::new(
+        let mut machine = Machine::new(
             Box::new(World::new(Arc::clone(self), interrupt, may_retry)),
             crate::temporal::NATIVES,
             budget,
-        )
+        );
+        machine.keeps_names = self.options.describes_firings;
+        machine
     }
 
     pub(crate) fn policy(&self) -> Policy {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::diagnostic::Position;
-use crate::term::{Block, Cell, Functor, Packed, Term, known};
+use crate::term::{Block, Cell, Functor, Names, Packed, Term, known};
 
 /// A ground term that names a set of clauses.
 pub(crate) type ModuleId = Arc<Packed>;
@@ -17,6 +17,8 @@ pub(crate) struct Scope {
     pub parent: Option<Arc<Scope>>,
     /// Whether `id` is the label of one clause.
     pub is_label: bool,
+    /// In a scope that one ECA rule has to itself, what its author called its variables. They are not stored.
+    pub names: Option<Box<Names>>,
 }
 
 impl Scope {
@@ -25,11 +27,16 @@ impl Scope {
     }
 
     pub(crate) fn of_update(id: ModuleId) -> Arc<Self> {
-        Arc::new(Self { id, file: None, parent: None, is_label: false })
+        Arc::new(Self { id, file: None, parent: None, is_label: false, names: None })
     }
 
     pub(crate) fn inner(self: &Arc<Self>, id: ModuleId, is_label: bool) -> Arc<Self> {
-        Arc::new(Self { id, file: self.file.clone(), parent: Some(Arc::clone(self)), is_label })
+        Arc::new(Self { id, file: self.file.clone(), parent: Some(Arc::clone(self)), is_label, names: None })
+    }
+
+    pub(crate) fn with_names(&self, names: Names) -> Arc<Self> {
+        let (id, file, parent) = (Arc::clone(&self.id), self.file.clone(), self.parent.clone());
+        Arc::new(Self { id, file, parent, is_label: self.is_label, names: Some(Box::new(names)) })
     }
 }
 

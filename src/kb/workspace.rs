@@ -286,8 +286,15 @@ impl Workspace {
         })
     }
 
+    pub(crate) fn messages_since(&self, savepoint: Savepoint) -> impl Iterator<Item = &Message> {
+        self.log.get(savepoint.entries..).into_iter().flatten().filter_map(|entry| match entry {
+            Entry::Sent(message) => Some(&**message),
+            _ => None,
+        })
+    }
+
     pub(crate) fn has_messages_since(&self, savepoint: Savepoint) -> bool {
-        self.log.get(savepoint.entries..).into_iter().flatten().any(|entry| matches!(entry, Entry::Sent(_)))
+        self.messages_since(savepoint).next().is_some()
     }
 
     /// `commit(Id)`.

@@ -3,9 +3,11 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::account::{self, Ending};
 use super::report::{self, Firing, FiringOutcome};
 use super::rule::{NO_ELSE, Parts, Rule};
 use crate::diagnostic::Diagnostic;
+use crate::kb::Change;
 use crate::solve::{Alarm, Cause, Fault, Faulty, Machine};
 use crate::term::{Block, Cell, Packed, known};
 
@@ -16,6 +18,10 @@ const MAX_PROBLEMS: usize = 20;
 
 /// A firing describes no more of its actions.
 const MAX_ACTIONS: usize = 100;
+/// Nor more attempts, but for its first success and its else part.
+const MAX_ATTEMPTS: usize = 10;
+
+const ELSE_PART: &str = "else part";
 
 /// How firings are run.
 #[derive(Clone, Copy)]
@@ -68,6 +74,10 @@ pub(super) struct Responder<'a> {
     pub rule: &'a Rule,
     pub policy: Policy,
     pub activity: Activity,
+    /// The change that the present match is owed to, if firings are described.
+    pub cause: Option<Change>,
+    /// Whether the job is for a deadline.
+    pub is_deadline: bool,
 }
 
 /// The attempts for one match so far.
@@ -79,6 +89,9 @@ pub(super) struct Attempts {
     is_cut: bool,
     actions: Vec<Packed>,
     error: Option<Arc<str>>,
+    details: Vec<Packed>,
+    /// Says more than the change that woke the rule.
+    pub(super) initiator: Option<Packed>,
 }
 
 impl Attempts {
@@ -94,6 +107,12 @@ impl Attempts {
 impl Responder<'_> {
     pub(super) fn restart_timeout(&self, machine: &mut Machine) {
         machine.budget.deadline = self.policy.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+    }
+
+    pub(super) fn blame(&mut self, change: &Change) {
+        if self.policy.describes {
+            self.cause = Some(change.clone());
+        }
     }
 
     fn complain(&mut self, problem: impl FnOnce(&Rule) -> Diagnostic) {
@@ -152,7 +171,7 @@ impl Responder<'_> {
         if !attempts.succeeded && parts.otherwise != NO_ELSE {
             self.restart_timeout(machine);
             let instead = Parts { action: parts.otherwise, postcondition: Cell::TRUE, ..parts };
-            if self.transact(machine, "else part", instead, &mut attempts) {
+            if self.transact(machine, ELSE_PART, instead, &mut attempts) {
                 outcome = FiringOutcome::RanElse;
             }
         }
@@ -166,6 +185,11 @@ impl Responder<'_> {
                 .filter(|&event| event != Cell::TRUE)
                 .and_then(|event| shown(machine, event));
             let rule = Arc::clone(self.rule.name());
+            if attempts.details.is_empty() {
+                attempts.details.extend(account::bindings(machine, parts.bindings));
+            }
+            let cause = || self.cause.as_ref().and_then(|it| account::cause(machine, it, self.is_deadline));
+            attempts.details.extend(attempts.initiator.or_else(cause));
             self.activity.firings.push(Firing {
                 rule,
                 time: machine.clock,
@@ -173,6 +197,7 @@ impl Responder<'_> {
                 actions: attempts.actions,
                 outcome,
                 error: attempts.error,
+                details: attempts.details,
             });
         }
     }
@@ -182,10 +207,16 @@ impl Responder<'_> {
         let Parts { action, postcondition, cut, .. } = parts;
         let goal = match postcondition {
             Cell::TRUE => action,
+            _ if self.policy.describes => {
+                let rest =
+                    machine.heap.new_compound(known::COMMA, &[Cell::atom(known::ACTED), postcondition]);
+                machine.heap.new_compound(known::COMMA, &[action, rest])
+            }
             _ => machine.heap.new_compound(known::COMMA, &[action, postcondition]),
         };
         let before = machine.workspace.begin();
-        let mut search = machine.open(goal);
+        let (mut search, mut broken) = (machine.open(goal), None);
+        machine.has_acted = false;
         let mut run = || -> Faulty<bool> {
             if !machine.next(&mut search)? {
                 return Ok(false);
@@ -195,10 +226,24 @@ impl Responder<'_> {
             let violation = if has_updates { machine.violation()? } else { None };
             let Some(violation) = violation else { return Ok(true) };
             self.complain(|rule| report::rolled_back(&rule.clause, part, shown(machine, action), &violation));
+            broken = Some(violation);
             Ok(false)
         };
         let outcome = run();
         let holds = matches!(outcome, Ok(true));
+        let is_else = part == ELSE_PART;
+        if self.policy.describes
+            && (attempts.details.len() < MAX_ATTEMPTS || is_else || holds && !attempts.succeeded)
+        {
+            let ending = match (&outcome, &broken) {
+                (Ok(true), _) => Ending::Kept,
+                (Err(fault), _) => Ending::Threw(fault),
+                (_, Some(violation)) => Ending::RolledBack(violation),
+                _ if machine.has_acted => Ending::PostconditionFailed,
+                _ => Ending::Failed,
+            };
+            attempts.details.extend(account::attempt(machine, is_else, &ending, parts.bindings, before));
+        }
         if holds {
             attempts.is_cut = !machine.heap.resolve(cut).is_var();
             attempts.actions.extend(

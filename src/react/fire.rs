@@ -18,18 +18,20 @@ use crate::term::{Block, Cell, Packed, known};
 const MAX_CHANGES: usize = 512;
 
 /// One proof of a trigger: of the instance that a change reaches, or of all.
-type Pass<'a> = Option<(Reach, &'a Clause)>;
+type Pass<'a> = Option<(Reach, &'a Change)>;
 
 /// Runs a job on the machine's workspace, for the caller to commit. Faults are undone and reported, never returned.
 pub(crate) fn fire(machine: &mut Machine, job: &Job, policy: Policy) -> Activity {
     let activity = Activity { seen_through: job.seen_through, look: job.look, ..Activity::default() };
-    let mut this = Responder { rule: &job.rule, policy, activity };
+    let is_deadline = matches!(job.wake, Wake::Alarm(_));
+    let mut this = Responder { rule: &job.rule, policy, activity, cause: None, is_deadline };
     machine.reset();
     machine.timing.is_instant_open = machine.clock >= job.unrung && !job.is_timer();
-    machine.timing.ringing = matches!(job.wake, Wake::Alarm(_)).then_some(job.time);
+    machine.timing.ringing = is_deadline.then_some(job.time);
     let mut settled = machine.workspace.savepoint();
     let followed = this.follow_fluents(machine, job);
     let wake = followed.as_ref().unwrap_or(&job.wake);
+    this.cause = policy.describes.then(|| super::account::likely_cause(wake)).flatten();
     let (part, outcome) = match &job.rule.trigger {
         _ if matches!(job.wake, Wake::Retire) => ("removal", memory::forget(machine, job.rule.key, None)),
         // Another firing may have removed the rule since it was woken.
@@ -76,7 +78,7 @@ fn passes<'a>(
             {
                 return whole();
             }
-            passes.push(Some((reach, &change.clause)));
+            passes.push(Some((reach, change)));
         }
     }
     passes
@@ -167,14 +169,15 @@ impl Responder<'_> {
         let is_event = matches!(self.rule.trigger, Trigger::Event(_));
         let variables = machine.heap.variables(if is_event { parts.event } else { parts.condition });
         let values = machine.heap.new_list(&variables);
-        if pass.is_some_and(|(reach, fact)| !watched.impact.seed(&mut machine.heap, reach, fact, &variables))
+        if pass
+            .is_some_and(|(reach, it)| !watched.impact.seed(&mut machine.heap, reach, &it.clause, &variables))
         {
             return Ok(None);
         }
         let (may_gain, may_lose) = pass.map_or((true, true), |(reach, _)| (reach.may_gain, reach.may_lose));
         let unconfirmed =
             if may_lose { memory::states(machine, self.key(), values)? } else { FxHashMap::default() };
-        let focus = pass.filter(|(reach, _)| reach.may_focus).map(|(_, fact)| Arc::clone(fact));
+        let focus = pass.filter(|(reach, _)| reach.may_focus).map(|(_, it)| Arc::clone(&it.clause));
         Ok((may_gain || !unconfirmed.is_empty()).then_some(Instance { parts, values, unconfirmed, focus }))
     }
 
@@ -242,6 +245,7 @@ impl Responder<'_> {
         *settled = machine.workspace.savepoint();
         for change in changes.iter().filter(|change| !change.has_expired) {
             self.restart_timeout(machine);
+            self.blame(change);
             (machine.focus, machine.tracks_use) = (Some(Arc::clone(&change.clause)), true);
             let matched = each_match(machine, pattern, interval, |machine| {
                 (machine.focus, machine.tracks_use) = (None, false);
@@ -267,6 +271,7 @@ impl Responder<'_> {
         mut on_match: impl FnMut(&mut Self, &mut Machine, &mut Instance, bool, &mut Savepoint) -> Faulty<()>,
     ) -> Faulty<()> {
         for pass in passes(machine, watched, wake, false) {
+            pass.into_iter().for_each(|(_, change)| self.blame(change));
             machine.scoped(|machine| {
                 let Some(mut instance) = self.instance(machine, watched, pass)? else { return Ok(()) };
                 *settled = machine.workspace.savepoint();
@@ -325,6 +330,9 @@ impl Responder<'_> {
                         && !found.has_fired(machine)?
                         && seen.insert(found.clone())
                     {
+                        pass.filter(|_| fresh.is_empty())
+                            .into_iter()
+                            .for_each(|(_, change)| this.blame(change));
                         fresh.push(found);
                     }
                     machine.check_budget(fresh.len() * 256)
@@ -349,6 +357,9 @@ impl Responder<'_> {
                     return Ok(());
                 }
                 found.remember(machine)?;
+                if self.policy.describes && !attempts.were_made() && watched.impact.is_volatile() {
+                    attempts.initiator = super::account::initiator(machine, parts.condition);
+                }
                 if attempts.go_on() {
                     let before = machine.workspace.savepoint();
                     self.attempt(machine, parts, &mut attempts);

@@ -3,6 +3,7 @@
 //! Rules run in the order in which they were woken, and those woken together in source order. A rule runs one job
 //! at a time, so it sees its events in order however many threads there are.
 
+mod account;
 mod agenda;
 mod attempt;
 mod fire;
@@ -12,6 +13,7 @@ mod report;
 mod rule;
 #[cfg(feature = "daemon")]
 mod state;
+mod survey;
 mod timers;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
@@ -31,7 +33,8 @@ pub use report::{Firing, FiringOutcome};
 pub(crate) use rule::Rule;
 use rule::Trigger;
 #[cfg(feature = "daemon")]
-pub(crate) use state::{RuleReport, RuleState};
+pub(crate) use state::RuleState;
+pub(crate) use survey::RuleReport;
 #[cfg(feature = "daemon")]
 pub(crate) use timers::Lapse;
 use timers::just_after;

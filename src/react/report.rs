@@ -20,6 +20,8 @@ pub struct Firing {
     pub(crate) outcome: FiringOutcome,
     /// The first fault of its condition, its attempts or its else part.
     pub(crate) error: Option<Arc<str>>,
+    /// See `account.rs`.
+    pub(crate) details: Vec<Packed>,
 }
 
 /// How a firing ended.

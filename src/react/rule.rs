@@ -9,7 +9,9 @@ use crate::diagnostic::Diagnostic;
 use crate::kb::{Clause, FIRST_UPDATE, Kb};
 use crate::solve::{EventPattern, Impact, OCCURS, RECOGNITION, brief, operator_of};
 use crate::temporal::Monitor;
-use crate::term::{Block, Cell, Functor, Heap, Packed, Schedule, ScheduleError, Span, known, with_stack};
+use crate::term::{
+    Block, Cell, Functor, Heap, Names, Packed, Schedule, ScheduleError, Span, Term, known, with_stack,
+};
 
 pub(crate) struct Rule {
     pub clause: Clause,
@@ -18,6 +20,8 @@ pub(crate) struct Rule {
     name: OnceLock<Arc<str>>,
     /// The arguments of `Parts`, in order.
     parts: Packed,
+    /// Which argument of the clause's head each of the six parts is, unless it is blank.
+    pub layout: [Option<u8>; 6],
     pub trigger: Trigger,
 }
 
@@ -55,6 +59,8 @@ pub(super) struct Parts {
     pub otherwise: Cell,
     /// Gets bound by a cut in the postcondition.
     pub cut: Cell,
+    /// `Name = Value` for each variable whose name is known.
+    pub bindings: Cell,
 }
 
 pub(super) const NO_ELSE: Cell = Cell::atom(known::FAIL);
@@ -71,7 +77,14 @@ impl Rule {
         if let Some(monitor) = Monitor::of(clause) {
             let (name, parts) = (OnceLock::from(Arc::from(monitor.name())), clause.term.clone());
             let trigger = Trigger::Monitor(Box::new(Mutex::new(monitor)));
-            return Ok(Self { clause: Clause::clone(clause), key: clause.order, name, parts, trigger });
+            return Ok(Self {
+                clause: Clause::clone(clause),
+                key: clause.order,
+                name,
+                parts,
+                layout: [None; 6],
+                trigger,
+            });
         }
         heap.clear();
         let root = heap.load_block(clause.term.cells());
@@ -85,6 +98,8 @@ impl Rule {
             [e @ Some(first), c, a, p] if !analyse(heap, kb, first).reads_clock => [None, e, c, a, p, None],
             _ => std::array::from_fn(|at| given.get(at).copied().flatten()),
         };
+        let layout = [time, event, condition, action, postcondition, otherwise]
+            .map(|part| given.iter().position(|&it| it.is_some() && it == part).map(|at| at as u8));
         // The paper reads a strongly negated time part, or attachment, as one that fails.
         for (part, is_time) in [(&mut time, true), (&mut event, false), (&mut condition, false)] {
             if let Some([goal]) = part.and_then(|part| heap.args_of(part, known::NEG))
@@ -121,7 +136,14 @@ impl Rule {
         let postcondition = postcondition.map(|goal| with_cuts_noted(heap, goal, cut));
         let [t, e, c, a, p] =
             [time, event, condition, action, postcondition].map(|part| part.unwrap_or(Cell::TRUE));
-        let parts = heap.new_compound(known::ECA, &[t, e, c, a, p, otherwise.unwrap_or(NO_ELSE), cut]);
+        let named = names(clause).into_iter().flatten().filter(|(name, _)| !name.starts_with('_'));
+        let bindings = Vec::from_iter(named.map(|(name, home)| {
+            let name = Cell::atom(heap.hold(name.clone()));
+            heap.new_compound(known::EQUALS, &[name, Cell::var(*home)])
+        }));
+        let bindings = heap.new_list(&bindings);
+        let parts =
+            heap.new_compound(known::ECA, &[t, e, c, a, p, otherwise.unwrap_or(NO_ELSE), cut, bindings]);
         let too_large = |_| about_rule("limit", clause, "the rule is too large").with_help("split it");
         let parts = heap.pack(parts).map_err(too_large)?;
         if let Trigger::Event(watched) = &mut trigger {
@@ -132,7 +154,24 @@ impl Rule {
                 .filter(|_| watched.impact.is_one_pattern());
             watched.pattern = call.and_then(|[pattern, _]| EventPattern::read(heap, pattern).ok());
         }
-        Ok(Self { clause: Clause::clone(clause), key: clause.order, name: OnceLock::new(), parts, trigger })
+        Ok(Self {
+            clause: Clause::clone(clause),
+            key: clause.order,
+            name: OnceLock::new(),
+            parts,
+            layout,
+            trigger,
+        })
+    }
+
+    /// Its head and its body, with the names that its author gave if those are known.
+    pub(crate) fn as_written(&self) -> (Term, Option<Term>) {
+        let clause = &self.clause;
+        let whole = names(clause).map_or_else(|| clause.term.to_term(), |it| clause.term.to_named_term(it));
+        match whole.as_compound() {
+            Some((_, [head, body])) if clause.is_rule => (head.clone(), Some(body.clone())),
+            _ => (whole, None),
+        }
     }
 
     pub(crate) fn name(&self) -> &Arc<str> {
@@ -155,9 +194,9 @@ impl Rule {
 
     pub(super) fn load(&self, heap: &mut Heap) -> Parts {
         let root = heap.load_block(self.parts.cells());
-        let [time, event, condition, action, postcondition, otherwise, cut] =
+        let [time, event, condition, action, postcondition, otherwise, cut, bindings] =
             heap.args_of(root, known::ECA).unwrap_or_default();
-        Parts { time, event, condition, action, postcondition, otherwise, cut }
+        Parts { time, event, condition, action, postcondition, otherwise, cut, bindings }
     }
 
     pub(super) fn watched(&self) -> Option<&Watched> {
@@ -182,6 +221,10 @@ impl Rule {
             _ => None,
         }
     }
+}
+
+fn names(clause: &Clause) -> Option<&Names> {
+    clause.scope.as_ref()?.names.as_deref()
 }
 
 /// What messages call a rule: its label, its place, or the update that added it.

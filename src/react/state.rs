@@ -38,16 +38,6 @@ pub(crate) struct RuleState {
     pub departure: Option<u64>,
 }
 
-/// A rule, as an operator sees it.
-pub(crate) struct RuleReport {
-    pub name: String,
-    pub clause: Clause,
-    /// `schedule`, `tick`, `event` or `condition`.
-    pub trigger: &'static str,
-    pub due: Option<Timestamp>,
-    pub counts: Counts,
-}
-
 fn prints(rule: &Rule) -> [u64; 3] {
     let label = rule.clause.scope.as_ref().filter(|scope| scope.is_label).map(|scope| &*scope.id);
     [
@@ -248,25 +238,6 @@ impl Reactor {
             }
         }
         (states, self.retired.as_mut().map(std::mem::take).unwrap_or_default())
-    }
-
-    pub(crate) fn reports(&self) -> Vec<RuleReport> {
-        let report = |slot: &super::Slot| RuleReport {
-            name: slot.rule.name().to_string(),
-            clause: Arc::clone(&slot.rule.clause),
-            trigger: match slot.rule.trigger {
-                Trigger::Time(_) => "schedule",
-                Trigger::Tick { .. } => "tick",
-                Trigger::Event(_) => "event",
-                Trigger::Condition(_) | Trigger::Monitor(_) => "condition",
-            },
-            due: slot.due,
-            counts: slot.counts,
-        };
-        let mut reports: Vec<RuleReport> =
-            self.slots.values().filter(|slot| !slot.rule.is_monitor()).map(report).collect();
-        reports.sort_by_key(|report| report.clause.order);
-        reports
     }
 
     /// The occurrences whose jobs were dropped because their chain ran away.

@@ -24,7 +24,7 @@ impl Loader {
     /// For a file: its clauses belong to the module `id`, and their positions point into `source`.
     pub(crate) fn for_file(id: &str, source: Arc<str>) -> Self {
         let id = Arc::new(Packed::data(&Term::atom(id)));
-        let scope = Arc::new(Scope { id, file: Some(source), parent: None, is_label: false });
+        let scope = Arc::new(Scope { id, file: Some(source), parent: None, is_label: false, names: None });
         Self { scope, placeholders: None, deferred: Vec::new() }
     }
 
@@ -50,7 +50,9 @@ impl Loader {
                     None => Packed::lower_compound(known::ECA, &parts, Role::Program),
                     Some(_) => self.filled(machine, &rule.to_term())?,
                 };
-                self.store(machine, rule.label.as_ref(), term, statement.at)
+                self.store(machine, rule.label.as_ref(), term, statement.at, || {
+                    Term::compound("eca", parts.map(Term::clone).into())
+                })
             }
             StatementKind::Directive(goal) => match goal.as_compound() {
                 Some(("initialization", [goal, ..])) => {
@@ -134,14 +136,31 @@ impl Loader {
                 self.filled(machine, &Term::compound(":-", vec![head.clone(), body.clone()]))?
             }
         };
-        self.store(machine, label, term, at)
+        let written = || {
+            body.map_or_else(|| head.clone(), |body| Term::compound(":-", vec![head.clone(), body.clone()]))
+        };
+        self.store(machine, label, term, at, written)
     }
 
-    fn store(&self, machine: &mut Machine, label: Option<&Term>, term: Packed, at: Position) -> Faulty<()> {
-        let scope = match label {
+    fn store(
+        &self,
+        machine: &mut Machine,
+        label: Option<&Term>,
+        term: Packed,
+        at: Position,
+        written: impl FnOnce() -> Term,
+    ) -> Faulty<()> {
+        let mut scope = match label {
             Some(label) => self.scope.inner(module_id(machine, label)?, true),
             None => Arc::clone(&self.scope),
         };
+        if machine.keeps_names && is_reaction(&term) {
+            let (same, names) = Packed::lower(&written(), Role::Program);
+            // Filled placeholders move the variables.
+            if same == term {
+                scope = scope.with_names(names);
+            }
+        }
         machine.add_clause(term, Some(scope), at, false)
     }
 
@@ -179,6 +198,11 @@ impl Loader {
         }
         Ok(())
     }
+}
+
+fn is_reaction(clause: &Packed) -> bool {
+    let head = clause.args_of::<2>(clause.root(), known::NECK).map_or(clause.root(), |[head, _]| head);
+    clause.parts(head).is_some_and(|(functor, _)| functor.name == known::ECA)
 }
 
 fn is_anonymous_skolem(term: &Term) -> bool {

@@ -76,6 +76,10 @@ pub(crate) struct Machine {
     /// The orders of the event occurrences that the present proof rests on, while `tracks_use` is set.
     pub used: Vec<i64>,
     pub tracks_use: bool,
+    /// Whether ECA rules keep the names of their variables when they are loaded.
+    pub keeps_names: bool,
+    /// Set by `'$acted'`, which tells a failed postcondition from a failed action.
+    pub has_acted: bool,
     pub timing: Timing,
     pub staging: Option<Box<super::Staging>>,
     /// The built-ins that the library declares as `supplied`, and what they keep while they run a search.
@@ -151,6 +155,8 @@ impl Machine {
             focus: None,
             used: Vec::new(),
             tracks_use: false,
+            keeps_names: false,
+            has_acted: false,
             timing: Timing::default(),
             staging: None,
             supplied,

@@ -82,7 +82,7 @@ impl Machine {
         let rule = self.heap.args_of::<2>(term, known::NECK);
         if let Some([label, rest]) = self.heap.args_of(rule.map_or(term, |[head, _]| head), known::COLON) {
             let id = self.module_id(label)?;
-            scope = Some(Arc::new(Scope { id, file: None, parent: scope, is_label: true }));
+            scope = Some(Arc::new(Scope { id, file: None, parent: scope, is_label: true, names: None }));
             term = rule.map_or(rest, |[_, body]| self.heap.new_compound(known::NECK, &[rest, body]));
         }
         if let Some([head, body]) = self.heap.args_of(term, known::NECK)

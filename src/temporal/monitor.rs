@@ -53,7 +53,7 @@ impl Monitor {
     pub(crate) fn check(m: &Machine) -> Vec<Diagnostic> {
         let (has, mut found) = (|monitor| m.workspace.kb().predicate(monitor).is_some(), Vec::new());
         found.extend(has(RECOGNITION).then(|| stream::check(m).ok()).flatten().unwrap_or_default());
-        found.extend(has(EXPECTATIONS).then(|| expectations::check(m)).unwrap_or_default());
+        found.extend(has(EXPECTATIONS).then(|| expectations::check(m)).into_iter().flatten());
         found
     }
 

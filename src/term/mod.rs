@@ -18,7 +18,7 @@ pub(crate) use codec::Decoder;
 pub(crate) use codec::{Encoder, fingerprint};
 pub(crate) use heap::{Heap, Unpackable};
 pub(crate) use known::SymbolId;
-pub(crate) use packed::{Packed, Role, placeholder};
+pub(crate) use packed::{Names, Packed, Role, placeholder};
 pub(crate) use sorts::is_datatype;
 pub(crate) use symbol::Symbol;
 pub use time::{ParseTimestampError, Timestamp};

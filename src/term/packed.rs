@@ -113,6 +113,14 @@ impl Packed {
         self.part_to_term(self.root())
     }
 
+    /// The tree, with the `names` that `lower` gave. Any other variable is `_`.
+    pub(crate) fn to_named_term(&self, names: &Names) -> Term {
+        let names: FxHashMap<Cell, &Symbol> =
+            names.iter().map(|(name, home)| (Cell::var(*home), name)).collect();
+        let mut name = |variable| names.get(&variable).map_or("_", |name| name.as_str()).to_owned();
+        raise(&self.cells, self.symbols(), self.root(), &mut name)
+    }
+
     /// The tree of `part`, with its variables called `_A`, `_B` and so on.
     pub(crate) fn part_to_term(&self, part: Cell) -> Term {
         let mut numbers = FxHashMap::default();

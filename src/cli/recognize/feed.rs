@@ -43,6 +43,8 @@ pub(super) struct Admission {
 
 #[derive(Default)]
 pub(super) struct Feed {
+    /// Set if there is to be a report.
+    pub charting: Option<super::Charting>,
     files: Vec<File>,
     /// The ids that have come, each with its time.
     ids: FxHashMap<(String, bool), i64>,
@@ -146,7 +148,7 @@ impl Feed {
         }
         let oldest = start.map(|start| start + 1).or(lateness.map(|it| arrival - it)).unwrap_or(i64::MIN);
         match recognizer.add(Packed::data(&term), time, !retract, oldest) {
-            Ok(_) => {}
+            Ok(_) => self.charting.iter_mut().for_each(|it| it.record(&term, time, !retract)),
             Err(Rejection::Late) => {
                 self.late += 1;
                 let message =

@@ -1,5 +1,6 @@
 //! `eca recognize`
 
+mod charting;
 mod feed;
 mod output;
 
@@ -8,9 +9,11 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use charting::Charting;
 use feed::{Admission, Feed, whole_seconds};
 use output::{Format, Writer};
 
+use super::report::Report;
 use super::session::{Output, Rules, span};
 use super::{Failure, Outcome};
 use crate::engine::diagnose;
@@ -49,6 +52,9 @@ pub(super) struct Arguments {
     /// [default: rtec with a window, else json]
     #[arg(long, value_enum)]
     format: Option<Format>,
+    /// Write a page with a timeline of the records and of what was recognised
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
     /// Prove everything again at each query, for comparison
     #[arg(long)]
     from_scratch: bool,
@@ -144,8 +150,18 @@ impl Run<'_> {
             let advanced = self.recognizer.advance(query);
             advanced.map_err(|fault| described(&fault)).inspect_err(|_| self.flush())?;
             match window {
-                Some(_) => self.writer.window(query, &self.recognizer),
-                None => self.writer.corrections(query, self.recognizer.take_corrections()),
+                Some(window) => {
+                    self.feed
+                        .charting
+                        .iter_mut()
+                        .for_each(|it| it.window(query - window, query, &self.recognizer));
+                    self.writer.window(query, &self.recognizer)
+                }
+                None => {
+                    let corrections = self.recognizer.take_corrections();
+                    self.feed.charting.iter_mut().for_each(|it| it.corrections(query, &corrections));
+                    self.writer.corrections(query, corrections)
+                }
             }
             lateness.into_iter().for_each(|lateness| self.recognizer.forget(query - lateness));
             let is_last = end.is_some_and(|end| query >= end);
@@ -196,7 +212,10 @@ fn recognize(arguments: &Arguments, output: &Arc<Output>) -> Result<Outcome, Fai
     let options = arguments.rules.options(output, arguments.from.unwrap_or(Timestamp::EPOCH))?;
     let (timeout, mut engine) = (options.query_timeout, Engine::new(options));
     arguments.rules.files.iter().try_for_each(|file| engine.load_file(file))?;
-    let feed = Feed::open(&arguments.events)?;
+    let report =
+        arguments.report.as_deref().map(|it| Report::new(it, &arguments.rules.files, &arguments.events));
+    let (report, mut feed) = (report.transpose()?, Feed::open(&arguments.events)?);
+    feed.charting = report.as_ref().map(|_| Charting::default());
     let from = from.or(feed.next_arrival().map(|first| (first - 1).div_euclid(step) * step)).unwrap_or(0);
     if until.is_some_and(|until| until <= from) {
         return Err(Failure::new(format_args!("--until must be later than the start, which is {from}")));
@@ -222,6 +241,10 @@ fn recognize(arguments: &Arguments, output: &Arc<Output>) -> Result<Outcome, Fai
     let mut run = Run { output, feed, recognizer, writer, progress, faults: 0 };
     let played = run.play(settings, until, arguments.lateness.or(horizon).filter(|_| window.is_none()));
     run.progress.clear();
+    if let Some((report, charting)) = report.zip(run.feed.charting.take()) {
+        let (chart, now) = charting.finish();
+        report.write(chart, None, now)?;
+    }
     super::leave_to_the_system(engine);
     played.and_then(|()| run.conclude())
 }

@@ -52,9 +52,9 @@ fn page(api: &Api) -> String {
     let mut by_rule = |name: &str, help: &str, count: fn(&Counts) -> u64| {
         // Rules may share a name, and series may not.
         let mut sums = BTreeMap::new();
-        rules
-            .iter()
-            .for_each(|rule| *sums.entry(label("rule", &rule.name)).or_default() += count(&rule.counts));
+        rules.iter().for_each(|rule| {
+            *sums.entry(label("rule", rule.rule.name())).or_default() += count(&rule.counts)
+        });
         page += &family(name, help, sums);
     };
     by_rule("rule_firings_total", "Firings of a rule.", |counts| counts.firings);

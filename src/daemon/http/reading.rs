@@ -10,10 +10,10 @@ use super::error::{Rejection, outcome};
 use super::request::{Body, aside, last_segment, parameters, whole_number};
 use super::{Answer, Shared, guard};
 use crate::config::Scope;
+use crate::console;
 use crate::daemon::Counters;
 use crate::daemon::outbox::Letter;
 use crate::daemon::store::Entry;
-use crate::react::{FiringOutcome, RuleReport};
 use crate::syntax::text::parse_term;
 use crate::term::{Term, Timestamp};
 
@@ -24,15 +24,17 @@ const MAX_PAGE: u64 = 1000;
 #[serde(deny_unknown_fields, expecting = "an object with a goal")]
 struct Question {
     goal: String,
+    #[serde(default)]
+    explain: bool,
 }
 
 pub(super) async fn query(State(api): Shared, body: Body) -> Answer {
     let goal = |body: &Body| {
-        let Question { goal } = body.json(r#"{"goal": "p(X)"}"#)?;
-        Ok(parse_term(&"goal".into(), goal.trim_start().strip_prefix("?-").unwrap_or(&goal))?)
+        let Question { goal, explain } = body.json(r#"{"goal": "p(X)"}"#)?;
+        Ok((parse_term(&"goal".into(), goal.trim_start().strip_prefix("?-").unwrap_or(&goal))?, explain))
     };
-    let (goal, _body) = body.parsed(goal).await?;
-    let found = outcome(api.pool.query(goal)).await?;
+    let ((goal, explain), _body) = body.parsed(goal).await?;
+    let found = outcome(api.pool.query(goal, explain)).await?;
     aside(move || {
         let answers = found.answers.iter().map(|answer| {
             Map::from_iter(answer.bindings().map(|(name, value)| (name.into(), value.to_string().into())))
@@ -42,9 +44,19 @@ pub(super) async fn query(State(api): Shared, body: Body) -> Answer {
         if found.undefined {
             reply["undefined"] = true.into();
         }
+        match (explain, found.answers.is_empty()) {
+            (true, true) => reply["miss"] = found.reasons.concat().into(),
+            (true, false) => reply["proofs"] = found.reasons.into(),
+            (false, _) => {}
+        }
         super::json(reply)
     })
     .await
+}
+
+pub(super) async fn timeline(State(api): Shared) -> Answer {
+    let (chart, now) = outcome(api.pool.chart()).await?;
+    aside(move || super::json(chart.into_json(now))).await
 }
 
 pub(super) fn module_id(uri: &Uri) -> Result<Term, Rejection> {
@@ -81,20 +93,10 @@ fn date(time: Timestamp) -> String {
 }
 
 pub(super) async fn rules(State(api): Shared) -> Answer {
-    let shown = |RuleReport { name, clause, trigger, due, counts }| {
-        json!({
-            "name": name,
-            "source": clause.origin().map(|origin| format!("{}:{}", origin.file, origin.at.line)),
-            "trigger": trigger,
-            "due": due.map(date),
-            "firings": counts.firings,
-            "failures": counts.failures,
-            "rollbacks": counts.rollbacks,
-            "missed": counts.missed,
-        })
-    };
-    aside(move || super::json(json!({ "rules": Value::from_iter(api.pool.rules().into_iter().map(shown)) })))
-        .await
+    aside(move || {
+        super::json(json!({ "rules": Value::from_iter(api.pool.rules().into_iter().map(console::rule)) }))
+    })
+    .await
 }
 
 /// `after` and `limit`.
@@ -108,21 +110,7 @@ fn page(uri: &Uri) -> Result<(Option<u64>, usize), Rejection> {
 }
 
 pub(super) fn firing(Entry { number, firing }: &Entry) -> Value {
-    json!({
-        "id": number,
-        "time": date(firing.time),
-        "rule": firing.rule(),
-        "outcome": match firing.outcome {
-            FiringOutcome::Acted => "acted",
-            FiringOutcome::RanElse => "else",
-            FiringOutcome::ConditionFailed => "condition-failed",
-            FiringOutcome::Undone => "undone",
-            FiringOutcome::Missed => "missed",
-        },
-        "event": firing.event.as_ref().map(|event| event.to_term().to_string()),
-        "actions": Value::from_iter(firing.actions.iter().map(|action| action.to_term().to_string())),
-        "error": firing.error.as_deref(),
-    })
+    console::firing(*number, firing)
 }
 
 pub(super) async fn firings(State(api): Shared, uri: Uri) -> Answer {
@@ -184,6 +172,6 @@ pub(super) async fn readiness(State(api): Shared, headers: HeaderMap) -> Answer 
 }
 
 pub(super) async fn front_page() -> Response {
-    let policy = [(CONTENT_SECURITY_POLICY, "default-src 'none'; frame-ancestors 'none'")];
-    (policy, Html(include_str!("front.html"))).into_response()
+    let policy = [(CONTENT_SECURITY_POLICY, format!("{}; frame-ancestors 'none'", *console::POLICY))];
+    (policy, Html(console::page(None))).into_response()
 }

@@ -47,6 +47,7 @@ fn all() -> Vec<Route> {
         route(Is::DELETE, "/v1/modules/{id}", Some(Admin), admin::delete_module),
         route(Is::GET, "/v1/rules", Some(Read), reading::rules),
         route(Is::GET, "/v1/firings", Some(Read), reading::firings),
+        route(Is::GET, "/v1/timeline", Some(Read), reading::timeline),
         route(Is::GET, "/v1/stream", Some(Read), stream::follow),
         route(Is::POST, "/v1/reload", Some(Admin), admin::reload),
         route(Is::GET, "/v1/dead-letters", Some(Read), reading::dead_letters),

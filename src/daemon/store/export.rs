@@ -143,6 +143,7 @@ impl Export {
                 &[number, &text(&firing.rule), &time(firing.time), &outcome, &event, &actions],
             );
             firing.error.iter().for_each(|error| self.fact("firing_error", &[number, &text(error)]));
+            firing.details.iter().for_each(|detail| self.fact("firing_detail", &[number, &data(detail)]));
         }
     }
 }

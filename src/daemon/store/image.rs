@@ -75,6 +75,7 @@ impl Image {
             kind::SCOPE => {
                 let (parent, id) = (scope(input.natural()?)?, Arc::new(input.term()?));
                 scopes.push(Arc::new(Scope {
+                    names: None,
                     id,
                     file: optional(input.text()?),
                     parent,
@@ -147,9 +148,10 @@ impl Image {
                 let actions = (0..input.natural()?).map(|_| input.term()).collect::<Option<_>>()?;
                 self.journal.push_back(Entry {
                     number,
-                    firing: Firing { rule, time, event, actions, outcome, error: None },
+                    firing: Firing { rule, time, event, actions, outcome, error: None, details: Vec::new() },
                 });
             }
+            kind::FIRING_DETAIL => self.journal.back_mut()?.firing.details.push(input.term()?),
             kind::FIRING_ERROR => self.journal.back_mut()?.firing.error = Some(input.text()?.into()),
             _ => return None,
         }

@@ -103,6 +103,11 @@ impl Import {
             ("dormant", [key, departure]) => {
                 image.rules.get_mut(&key.as_int()?)?.departure.replace(number(departure)?).is_none()
             }
+            ("firing_detail", [own, detail]) => {
+                let last = image.journal.back_mut()?;
+                last.firing.details.push(data(detail)?);
+                Some(last.number) == number(own)
+            }
             ("firing_error", [own, error]) => {
                 let last = image.journal.back_mut()?;
                 Some(last.number) == number(own) && last.firing.error.replace(text(error)?).is_none()
@@ -110,7 +115,7 @@ impl Import {
             ("scope", [own, parent, id, file, kind]) => {
                 let (id, file, is_label) =
                     (Arc::new(data(id)?), optional(file, text)?, flag(IS_LABEL, kind)?);
-                let scope = Scope { id, file, parent: self.scope(parent)?, is_label };
+                let scope = Scope { id, file, parent: self.scope(parent)?, is_label, names: None };
                 self.scopes.insert(number(own)?, Arc::new(scope)).is_none()
             }
             ("update", [order, scope, line, column, clause]) => {
@@ -146,8 +151,15 @@ impl Import {
             ("firing", [own, rule, time, outcome, event, actions]) => {
                 let outcome = OUTCOMES[OUTCOME_NAMES.iter().position(|&it| Some(it) == outcome.as_text())?];
                 let (event, actions) = (list(event, data)?.pop(), list(actions, data)?);
-                let firing =
-                    Firing { rule: text(rule)?, time: time_of(time)?, event, actions, outcome, error: None };
+                let firing = Firing {
+                    rule: text(rule)?,
+                    time: time_of(time)?,
+                    event,
+                    actions,
+                    outcome,
+                    error: None,
+                    details: Vec::new(),
+                };
                 let (number, last) = (number(own)?, image.journal.back().map_or(0, |last| last.number));
                 image.journal.push_back(Entry { number, firing });
                 last < number && number <= image.last_entry

@@ -31,6 +31,7 @@ pub(super) mod kind {
     pub const FIRING: u8 = 16;
     pub const DORMANT: u8 = 17;
     pub const FIRING_ERROR: u8 = 18;
+    pub const FIRING_DETAIL: u8 = 19;
 }
 
 pub(super) const OUTCOMES: [FiringOutcome; 5] = [
@@ -205,5 +206,6 @@ impl Records {
         out.natural(firing.actions.len() as u64);
         firing.actions.iter().for_each(|action| out.term(action));
         firing.error.iter().for_each(|error| self.start(kind::FIRING_ERROR).text(error));
+        firing.details.iter().for_each(|detail| self.start(kind::FIRING_DETAIL).term(detail));
     }
 }

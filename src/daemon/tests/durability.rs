@@ -316,7 +316,7 @@ fn a_module_is_replaced_whole_or_not_at_all_and_a_query_changes_nothing() {
     {
         assert!(
             matches!(
-                daemon.daemon.pool.query(goal.parse().unwrap()).blocking_recv().unwrap(),
+                daemon.daemon.pool.query(goal.parse().unwrap(), false).blocking_recv().unwrap(),
                 Err(Refusal::Forbidden(_))
             ),
             "{goal}"

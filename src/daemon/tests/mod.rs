@@ -150,7 +150,8 @@ impl Running {
     }
 
     fn ask(&self, goal: &str) -> String {
-        let answers = self.daemon.pool.query(goal.parse().unwrap()).blocking_recv().unwrap().unwrap().answers;
+        let answers =
+            self.daemon.pool.query(goal.parse().unwrap(), false).blocking_recv().unwrap().unwrap().answers;
         answers.iter().map(ToString::to_string).collect::<Vec<_>>().join(" ; ")
     }
 

@@ -25,6 +25,10 @@ pub(super) const NATIVES: Natives = &[
     ("=\\=", 2, |m, &[a, b, ..]| m.test(Test::NotEqual, a, b)),
     ("$may_be_incomplete", 1, |m, &[goal, ..]| Ok(m.may_be_incomplete(goal))),
     ("$raise_flag", 1, raise_flag),
+    ("$acted", 0, |m, _| {
+        m.has_acted = true;
+        Ok(true)
+    }),
     ("throw", 1, throw),
     ("$rethrow", 0, |m, _| m.caught.take().map_or(Ok(false), Err)),
     ("$enter_catch", 0, |m, _| Ok(m.choices.last_mut().map(|choice| choice.is_catch = true).is_some())),

@@ -30,6 +30,17 @@ pub(crate) fn write_document(document: &Document) -> String {
     page.out
 }
 
+/// `goal` on one line, spaced as in a document.
+pub(crate) fn write_spaced(goal: &Term) -> String {
+    let mut line = String::new();
+    write_body(
+        &mut Writer::new(&mut line, &Operators::default(), Style::Quoted, Some(&mut Vec::new())),
+        goal,
+        Breaking::Together,
+    );
+    line
+}
+
 fn comment(statement: &Statement) -> Option<&str> {
     match &statement.kind {
         StatementKind::Comment(text) => Some(text),

@@ -21,7 +21,7 @@ mod unexpected;
 mod writer;
 
 pub(crate) use chars::is_variable_name;
-pub(crate) use document::write_document;
+pub(crate) use document::{write_document, write_spaced};
 pub(crate) use lexer::intern;
 pub(crate) use number::parse_number;
 pub(crate) use reader::{Reader, end_of_statement, parse_term};
