@@ -40,7 +40,7 @@ fn a_firing_tells_which_part_failed_and_what_was_undone() {
             "part": "action", "result": "rolled-back",
             "bindings": { "Who": "bob", "Item": "tea", "Price": "20", "Left": "2" },
             "added": ["owes(bob,20)"], "removed": [], "messages": ["bob <- thanks(tea)"],
-            "constraint": "not((owes(bob,20),20>10))", "constraint_source": "shop.eca:2",
+            "constraint": "integrity(not((owes(bob,20),20>10)))", "constraint_source": "shop.eca:2",
         })
     );
     assert_eq!(firings[3]["attempts"][0]["part"], "else");
