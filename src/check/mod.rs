@@ -11,6 +11,7 @@ mod cycles;
 mod graph;
 mod imports;
 mod names;
+mod order;
 mod scan;
 mod sublanguage;
 mod summary;
@@ -95,6 +96,7 @@ impl Scanned {
         let Summary { calls, imports, findings, rules, demands, is_guarded, .. } = &self.summary;
         *is_guarded
             || self.summary.is_monitored()
+            || !self.summary.order.is_empty()
             || calls.len() + imports.len() + findings.len() + rules.len() + demands.len() > 0
     }
 
@@ -134,6 +136,8 @@ pub(crate) fn lint(files: &mut [Scanned]) -> Vec<Lints> {
         let calls: Vec<_> = summary.calls.iter().filter(|call| run.grants(summary, call.through)).collect();
         cycles::negation_through_recursion(summary, &calls, &mut found);
         cycles::rules_that_wake_each_other(summary, &calls, &mut found);
+        order::cycles(summary, &mut found);
+        order::open_facts(summary, &mut found);
         temporal::circular_definitions(summary, &mut found);
         temporal::retained_patterns(summary, &run, &retention, &mut found);
         let is_monitored = summary.is_monitored();

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::graph::Sketch;
+use super::order::Order;
 use super::temporal::{Dependency, Retention, Watch};
 use crate::diagnostic::{Diagnostic, Position};
 use crate::solve::{Builtin, brief, builtin};
@@ -242,6 +243,7 @@ pub(super) struct Summary {
     /// The spans that are written in patterns.
     pub spans: Vec<(Span, Position, Assumption)>,
     pub retention: Retention,
+    pub order: Order,
     /// Whether it has a constraint or a test case.
     pub is_guarded: bool,
     pub findings: Vec<(Diagnostic, Assumption)>,

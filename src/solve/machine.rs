@@ -85,6 +85,8 @@ pub(crate) struct Machine {
     /// The built-ins that the library declares as `supplied`, and what they keep while they run a search.
     pub(super) supplied: Natives,
     pub lent: Option<Box<dyn std::any::Any + Send>>,
+    /// What a supplied built-in keeps from one call to the next, with the `Footing` that it is good for.
+    pub memo: Option<Box<dyn std::any::Any + Send>>,
     /// The goals that supplied built-ins are in the middle of proving.
     pub ancestors: Vec<Packed>,
 
@@ -161,6 +163,7 @@ impl Machine {
             staging: None,
             supplied,
             lent: None,
+            memo: None,
             ancestors: Vec::new(),
             code: Code::default(),
             tables: Tables::default(),
@@ -231,7 +234,7 @@ impl Machine {
         self.collect_at = super::collect::FIRST_COLLECTION;
         if self.code.instrs.len() + self.code.templates.len() + 16 * self.code.links.len() > MAX_IDLE_CODE {
             let coverage = self.code.coverage.take();
-            (self.code, self.tables) = Default::default();
+            (self.code, self.tables, self.memo) = Default::default();
             self.code.coverage = coverage;
         }
         if self.tables.bytes() > self.budget.memory / 4 {

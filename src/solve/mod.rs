@@ -49,6 +49,7 @@ pub(crate) use pattern::{EventPattern, interval_pattern, operator_of};
 #[cfg(feature = "daemon")]
 pub(crate) use staging::FileMemory;
 pub(crate) use staging::Staging;
+pub(crate) use tabling::Footing;
 pub(crate) use timing::{Alarm, Timing};
 pub(crate) use written::{answer_form, as_written, clause_name};
 

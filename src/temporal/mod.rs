@@ -7,6 +7,7 @@ mod expectations;
 mod inertia;
 mod intervals;
 mod monitor;
+mod quantified;
 mod retention;
 mod stream;
 #[cfg(test)]
@@ -16,6 +17,7 @@ pub(crate) use algebra::each_match;
 pub(crate) use calculus::{Look, changed_since};
 pub(crate) use intervals::{Interval, OPEN};
 pub(crate) use monitor::{Monitor, Progress};
+pub(crate) use quantified::{Flaw, Formula, describe_cycle};
 pub(crate) use retention::{DELIVERED, expire, horizon_start};
 pub(crate) use stream::{Correction, Recognizer, Rejection, Settings, Skipped};
 
@@ -37,6 +39,8 @@ pub(crate) const NATIVES: Natives = &[
     ("$retained", 1, calculus::retained),
     ("horizon", 1, retention::declare),
     ("$surface", 3, expectations::surface),
+    ("holds", 1, quantified::holds),
+    ("counterexample", 2, quantified::counterexample),
     ("$happens_at", 2, stream::recorded),
     ("$window", 3, stream::window),
     ("$from_points", 4, stream::intervals_of_points),

@@ -47,7 +47,11 @@ impl Scan<'_> {
         match self.summary.predicates[callee].builtin {
             Some(builtin) => {
                 let inner = Context { through: Some(callee), ..context };
-                if extra > 0 || !(self.update(&key.name, args, inner) || self.test(&key.name, args, inner)) {
+                if extra > 0
+                    || !(self.update(&key.name, args, inner)
+                        || self.test(&key.name, args, inner)
+                        || self.quantified(&key.name, args, inner))
+                {
                     self.meta_call(&key.name, args, extra, &builtin.goal_arguments, inner);
                 }
             }

@@ -4,6 +4,7 @@
 mod drawing;
 mod goals;
 mod patterns;
+mod quantified;
 mod rules;
 mod times;
 mod updates;
@@ -68,6 +69,11 @@ impl<'a> Scan<'a> {
     }
 
     pub(super) fn statement(mut self, statement: &Statement) {
+        if let StatementKind::Clause(clause) = &statement.kind
+            && clause.body.is_none()
+        {
+            self.fact_of_order(&clause.head);
+        }
         // Large files are mostly facts about constants.
         if let StatementKind::Clause(clause) = &statement.kind
             && clause.body.is_none()

@@ -54,6 +54,7 @@ const FAMILIES: &[(Natives, &str)] = &[
     (&[], include_str!("calculus.eca")),
     (&[], include_str!("expectations.eca")),
     (&[], include_str!("published.eca")),
+    (&[], include_str!("quantified.eca")),
     (&[], include_str!("sql.eca")),
     (&[], include_str!("streams.eca")),
     (&[], include_str!("tabling.eca")),

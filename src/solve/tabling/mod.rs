@@ -9,6 +9,7 @@
 
 mod answers;
 mod evaluate;
+mod footing;
 mod graph;
 mod residual;
 mod suspend;
@@ -19,6 +20,7 @@ use rustc_hash::FxHashMap;
 
 use answers::{AnswerIndex, Answers};
 pub(super) use evaluate::Reading;
+pub(crate) use footing::Footing;
 use graph::Graph;
 use residual::{Rule, well_founded};
 use suspend::Consumer;

@@ -180,7 +180,8 @@ impl Survey {
         }
         if is_for_streams(name, arity)
             || listed(
-                "cron/2 localTime/3 horizon/1 in/2 jsonGet/34 jsonText/2 dbopen/2 sql_select/345678 on_exception/2",
+                "cron/2 localTime/3 horizon/1 in/2 jsonGet/34 jsonText/2 dbopen/2 sql_select/345678 on_exception/2 \
+                 holds/1 counterexample/2",
                 name,
                 arity,
             )

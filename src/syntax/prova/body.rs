@@ -15,7 +15,8 @@ const LIBRARY: &str = "add/123 remove/1 transaction/2 commit/1 rollback/1 testIn
 /// Built-ins of ours that are neither standard nor in that library.
 const OTHERS: &str = "assert/1 asserta/1 assertz/1 retract/1 retractall/1 abolish/1 clause/2 apply/2 consult/1 \
     ensure_loaded/1 include/1 use_module/12 table/1 at/1 localTime/3 strict/1 in/2 equal/2 notEqual/2 \
-    mvi/2 valueAt/3 planning/1 horizon/1 jsonGet/34 jsonText/2 dbopen/2 sql_select/345678 on_exception/2";
+    mvi/2 valueAt/3 planning/1 horizon/1 jsonGet/34 jsonText/2 dbopen/2 sql_select/345678 on_exception/2 \
+    holds/1 counterexample/2";
 
 /// Translates the goals of one statement.
 pub(super) struct Body<'a> {

@@ -19,3 +19,4 @@ mod theory;
 pub(crate) use follow::{Look, changed_since};
 pub(super) use freeze::freeze;
 pub(super) use query::{happens, holds_at, holds_now, mvi, period, period_at, retained};
+pub(super) use theory::is_loose;

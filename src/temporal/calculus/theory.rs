@@ -45,7 +45,7 @@ pub(super) struct Theory {
 }
 
 /// Whether `clause` may leave a variable of `fluent` unbound, or tests one before it is bound.
-fn is_loose(clause: &Clause, fluent: usize) -> bool {
+pub(crate) fn is_loose(clause: &Clause, fluent: usize) -> bool {
     let (term, args) = (&clause.term, clause.args());
     let mut unbound = term.variables(args[fluent]);
     let given = args.iter().enumerate().filter(|&(at, _)| at != fluent);
