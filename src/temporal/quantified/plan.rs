@@ -1,5 +1,7 @@
 //! A formula with each quantifier pushed as far inwards as it goes.
 
+use rustc_hash::FxHashMap;
+
 use super::formula::{Atom, Formula, Node, NodeId, SlotId, Use};
 use crate::solve::{Faulty, Machine};
 use crate::term::with_stack;
@@ -14,7 +16,8 @@ pub(super) struct Plan {
 
 impl Plan {
     pub(super) fn of(m: &Machine, formula: &Formula) -> Faulty<Self> {
-        let mut planner = Planner { m, formula, plan: Self::default(), bytes: 0 };
+        let mut planner =
+            Planner { m, formula, plan: Self::default(), negations: FxHashMap::default(), bytes: 0 };
         let mut planned: Vec<NodeId> = Vec::new();
         for node in &formula.nodes {
             let parts = |parts: &[NodeId]| parts.iter().map(|&part| planned[part]).collect();
@@ -45,6 +48,8 @@ struct Planner<'a> {
     m: &'a Machine,
     formula: &'a Formula<'a>,
     plan: Plan,
+    /// Without these, each of some nested universals would negate all those inside it again.
+    negations: FxHashMap<NodeId, NodeId>,
     bytes: usize,
 }
 
@@ -100,7 +105,10 @@ impl Planner<'_> {
     }
 
     fn negation(&mut self, node: NodeId) -> Faulty<NodeId> {
-        match self.plan.nodes[node].clone() {
+        if let Some(&known) = self.negations.get(&node) {
+            return Ok(known);
+        }
+        let negation = match self.plan.nodes[node].clone() {
             Node::Is(atom, truth) => self.add(Node::Is(atom, !truth)),
             Node::All(parts) => {
                 self.each(parts, Self::negation).and_then(|parts| self.junction(false, parts))
@@ -108,7 +116,9 @@ impl Planner<'_> {
             Node::Any(parts) => self.each(parts, Self::negation).and_then(|parts| self.junction(true, parts)),
             Node::Exists(..) => self.add(Node::Not(node)),
             Node::Not(inner) => Ok(inner),
-        }
+        }?;
+        self.negations.extend([(node, negation), (negation, node)]);
+        Ok(negation)
     }
 
     fn exists(&mut self, slot: SlotId, body: NodeId) -> Faulty<NodeId> {
