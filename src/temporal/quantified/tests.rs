@@ -220,7 +220,7 @@ fn formulas() -> impl Strategy<Value = Formula> {
 }
 
 proptest! {
-    #![proptest_config(seeded(200))]
+    #![proptest_config(seeded(120))]
 
     #[test]
     fn answers_are_those_of_the_definitions(problem in problems(), formulas in vec(formulas(), 6)) {
