@@ -228,7 +228,9 @@ mod tests {
     #[test]
     fn the_table_holds_the_codes_that_readers_and_lints_report() {
         let (root, mut reported) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), BTreeSet::new());
-        for part in ["syntax", "check", "engine/check.rs", "cli/check", "temporal/stream"] {
+        for part in
+            ["syntax", "check", "engine/check.rs", "cli/check", "temporal/stream", "temporal/expectations"]
+        {
             collect(&root.join(part), &mut reported);
         }
         let listed: BTreeSet<String> = Code::all().map(|code| code.name.into()).collect();

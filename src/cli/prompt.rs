@@ -257,7 +257,7 @@ mod tests {
         engine.load(&Document::parse("kb.eca", "finds(a). finds(a, b). 'Größe'(1). fin.").unwrap()).unwrap();
         let names = Names(engine.predicate_names());
         for (typed, start, expected) in [
-            ("p(X), fin", 6, &["fin", "findall(", "finds("][..]),
+            ("p(X), fin", 6, &["fin", "findall(", "finds(", "finishes("][..]),
             ("é, 'Grö", 4, &["'Größe'("]),
             ("expl", 0, &["explain "]),
             ("'$", 2, &[]),
