@@ -19,7 +19,7 @@ fn fails_with(text: &str, expected: &str) {
 #[test]
 fn the_samples_pass_and_exercise_every_rule() {
     let output = Folder::with(&[]).eca(&["test", concat!(env!("CARGO_MANIFEST_DIR"), "/samples")]).success();
-    assert!(output.ends_with("exercised 99 of 99 rules\nran 19 tests: 19 passed, 0 failed\n"), "{output}");
+    assert!(output.ends_with("exercised 102 of 102 rules\nran 21 tests: 21 passed, 0 failed\n"), "{output}");
 }
 
 #[test]

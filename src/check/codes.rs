@@ -117,6 +117,14 @@ const CODES: &[(&str, Level, &str, &str)] = &[
         "remove or reverse one fact of the cycle"),
     ("bad-schedule", Either, "A time part is not a valid schedule.",
         "give a positive span, a real instant, or a valid cron expression"),
+    ("bad-interval-rule", Either, "A `holdsWhile/2` or `invariant/1` is malformed, or needs a value for a variable that has none.",
+        "compare it with docs/interval-rules.md"),
+    ("no-least-model", Either, "Interval rules depend on each other within one instant, through a negation or a closing event.",
+        "ask about the state before the instant, with after/1"),
+    ("broken-invariant", Either, "Some run of the interval rules breaks an invariant.",
+        "replay these events to see it, and mend the rules or the invariant"),
+    ("unchecked-invariant", Warning, "An invariant is not propositional, or its search reached a bound.",
+        "state it over fewer fluents, in rules without variables"),
     ("bad-constraint", Either, "`integrity/1` holds something other than a constraint.",
         "wrap the goals in not, xor, or, or and"),
     ("protected-predicate", Either, "A clause redefines a control construct.",
@@ -228,9 +236,15 @@ mod tests {
     #[test]
     fn the_table_holds_the_codes_that_readers_and_lints_report() {
         let (root, mut reported) = (Path::new(env!("CARGO_MANIFEST_DIR")).join("src"), BTreeSet::new());
-        for part in
-            ["syntax", "check", "engine/check.rs", "cli/check", "temporal/stream", "temporal/expectations"]
-        {
+        for part in [
+            "syntax",
+            "check",
+            "engine/check.rs",
+            "cli/check",
+            "temporal/edges",
+            "temporal/expectations",
+            "temporal/stream",
+        ] {
             collect(&root.join(part), &mut reported);
         }
         let listed: BTreeSet<String> = Code::all().map(|code| code.name.into()).collect();

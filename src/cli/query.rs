@@ -25,6 +25,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let goal = arguments.goal.as_deref().map(parse_goal).transpose()?;
     Output::with(false, |output| {
         let mut engine = Engine::new(arguments.rules.options(output, Timestamp::now())?);
+        engine.machine.run_start = Some(Timestamp::EPOCH);
         let (mut outcomes, mut last) = (Vec::new(), Vec::new());
         let mut ask = |engine: &mut Engine, query: &Query| {
             output

@@ -101,6 +101,9 @@ impl Checker {
                 };
                 let found = Monitor::check(&trial.engine.machine).into_iter();
                 lints.found.extend(found.filter(|it| it.file == own).filter(stands));
+                lints
+                    .found
+                    .extend(Monitor::verify(&trial.engine.machine).into_iter().filter(|it| it.file == own));
                 lints.found.extend(trial.test_guards(&own));
             }
             Report {

@@ -71,6 +71,8 @@ pub(crate) struct Machine {
     pub budget: Budget,
     /// Stands still during a query or firing.
     pub clock: Timestamp,
+    /// The instant of `start` in interval rules, if that is not when the first of them is loaded.
+    pub run_start: Option<Timestamp>,
     /// While set, a call that unifies with this fact sees no other clause.
     pub focus: Option<Clause>,
     /// The orders of the event occurrences that the present proof rests on, while `tracks_use` is set.
@@ -154,6 +156,7 @@ impl Machine {
             host,
             budget,
             clock: Timestamp::EPOCH,
+            run_start: None,
             focus: None,
             used: Vec::new(),
             tracks_use: false,

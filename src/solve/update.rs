@@ -199,6 +199,9 @@ impl Machine {
 
     /// Whether events like `event` are also kept as history.
     fn is_historic(&mut self, event: Functor) -> Faulty<bool> {
+        if self.is_switch(event) {
+            return Ok(true);
+        }
         if self.workspace.kb().predicate(HISTORY).is_none() && !self.workspace.is_concurrent() {
             return Ok(false);
         }

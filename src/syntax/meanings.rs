@@ -110,6 +110,7 @@ impl Screen<'_> {
                 return self.refuse(head, format!("a rule for stream recognition, {name}/{},", args.len()));
             }
             Some(("expect", [_, _, _])) => return self.refuse(head, "an expectation, expect/3,"),
+            Some(("holdsWhile", [_, _])) => return self.refuse(head, "an interval rule, holdsWhile/2,"),
             // The writers refuse an equation under its own name.
             Some(("=", [_, _])) => return Ok(()),
             _ => {}

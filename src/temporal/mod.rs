@@ -3,6 +3,7 @@
 mod algebra;
 mod calculus;
 mod circularity;
+mod edges;
 mod expectations;
 mod inertia;
 mod intervals;

@@ -2,16 +2,18 @@
 
 use std::time::Duration;
 
+use super::edges::{self, IntervalRules};
 use super::expectations::{self, Expectations};
 use super::stream::{self, Follower};
 use crate::diagnostic::Diagnostic;
 use crate::kb::{Change, Clause};
-use crate::solve::{EXPECTATIONS, Fault, Faulty, Machine, RECOGNITION};
+use crate::solve::{EXPECTATIONS, Fault, Faulty, INTERVAL_RULES, Machine, RECOGNITION};
 use crate::term::{Functor, Timestamp};
 
 pub(crate) enum Monitor {
     Recognition(Follower),
     Expectations(Expectations),
+    IntervalRules(Box<IntervalRules>),
 }
 
 /// What a step of a monitor has to tell, besides its updates.
@@ -26,12 +28,13 @@ pub(crate) struct Progress {
 
 impl Monitor {
     /// The predicates whose clauses each stand for a monitor.
-    pub(crate) const FUNCTORS: [Functor; 2] = [RECOGNITION, EXPECTATIONS];
+    pub(crate) const FUNCTORS: [Functor; 3] = [RECOGNITION, EXPECTATIONS, INTERVAL_RULES];
 
     pub(crate) fn of(clause: &Clause) -> Option<Self> {
         match clause.functor {
             RECOGNITION => Some(Self::Recognition(Follower::default())),
             EXPECTATIONS => Some(Self::Expectations(Expectations::default())),
+            INTERVAL_RULES => Some(Self::IntervalRules(Box::default())),
             _ => None,
         }
     }
@@ -42,8 +45,9 @@ impl Monitor {
         matches!(
             (name, arity),
             ("initiatedAt" | "terminatedAt", 2 | 4)
-                | ("holdsFor" | "happensAt", 2)
                 | ("fi" | "needsGrounding" | "expect", 3)
+                | ("holdsFor" | "happensAt" | "holdsWhile", 2)
+                | ("invariant", 1)
                 | ("grounding" | "dynamicDomain" | "preProcessing", 1)
                 | ("collectIntervals" | "points" | "buildFromPoints", 1)
         )
@@ -54,13 +58,20 @@ impl Monitor {
         let (has, mut found) = (|monitor| m.workspace.kb().predicate(monitor).is_some(), Vec::new());
         found.extend(has(RECOGNITION).then(|| stream::check(m).ok()).flatten().unwrap_or_default());
         found.extend(has(EXPECTATIONS).then(|| expectations::check(m)).into_iter().flatten());
+        found.extend(has(INTERVAL_RULES).then(|| edges::check(m)).into_iter().flatten());
         found
+    }
+
+    /// What only a search finds, which is too slow for each load.
+    pub(crate) fn verify(m: &Machine) -> Vec<Diagnostic> {
+        m.workspace.kb().predicate(INTERVAL_RULES).map_or_else(Vec::new, |_| edges::verify(m))
     }
 
     pub(crate) fn name(&self) -> &'static str {
         match self {
             Self::Recognition(_) => "stream recognition",
             Self::Expectations(_) => "expectations",
+            Self::IntervalRules(_) => "interval rules",
         }
     }
 
@@ -69,6 +80,7 @@ impl Monitor {
         match self {
             Self::Recognition(follower) => follower.absorb(m, changes),
             Self::Expectations(expectations) => expectations.absorb(m, changes),
+            Self::IntervalRules(rules) => rules.absorb(m, changes),
         }
     }
 
@@ -77,6 +89,7 @@ impl Monitor {
         match self {
             Self::Recognition(follower) => follower.step(m, timeout),
             Self::Expectations(expectations) => expectations.step(m, timeout),
+            Self::IntervalRules(rules) => rules.step(m, timeout),
         }
     }
 }

@@ -47,6 +47,11 @@ pub(crate) fn expire(
     let cut = earlier(m.clock, span);
     expire_before(m, DELIVERED, cut);
     expire_before(m, super::expectations::VERDICT, cut);
+    for functor in super::edges::EXPIRING {
+        if m.workspace.kb().predicate(functor).is_some() {
+            expire_before(m, functor, cut);
+        }
+    }
     for occurrence in expire_before(m, OCCURS, cut) {
         let mark = m.heap.mark();
         let counted = if m.workspace.kb().counts_events() { count_skipped(m, &occurrence) } else { Ok(()) };

@@ -17,6 +17,7 @@ mod repair;
 mod theory;
 
 pub(crate) use follow::{Look, changed_since};
-pub(super) use freeze::freeze;
+pub(super) use follow::{earliest_change, edges_from};
+pub(super) use freeze::{forgotten, freeze};
 pub(super) use query::{happens, holds_at, holds_now, mvi, period, period_at, retained};
 pub(super) use theory::is_loose;
