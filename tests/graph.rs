@@ -88,7 +88,8 @@ fn fluents_are_drawn_in_each_vocabulary() {
          terminatedAt(moving(V)=true, T) :- happensAt(start(docked(V)=true), T).
          holdsFor(busy(V)=true, I) :- holdsFor(moving(V)=true, J), union_all([J], I).
          grounding(moving(V)=true) :- vessel(V).
-         holdsWhile(warm, (lit, not(fromTo(up(draught), never)))).
+         holdsWhile(warm, (lit, fuel(N), N > 0, not(fromTo(up(draught), never)))).  fuel(1).
+         cooling: eca(occurs(down(warm), _), _, true).
          happens(down(draught), 3).
          glowing: eca(holdsAt(warm, _), true).",
         &[
@@ -100,6 +101,8 @@ fn fluents_are_drawn_in_each_vocabulary() {
             "docked/1 --> moving/1",
             "moving/1 --> busy/1",
             "lit --> warm",
+            "warm --> fuel/1",
+            "warm -triggers-> cooling",
             "draught -not-> warm",
             "down/1 -terminates-> draught",
             "warm -triggers-> glowing",
@@ -144,6 +147,11 @@ fn a_variable_is_drawn_as_its_values_if_the_rules_tell_them() {
             "open -sends-> any destination",
         ],
     );
+}
+
+#[test]
+fn rules_on_one_line_stay_apart() {
+    assert_edges("eca(p, true).  eca(p, true).  p.", &["eca --> p/0", "eca --> p/0"]);
 }
 
 #[test]

@@ -106,6 +106,14 @@ pub(super) struct Node {
     pub sort: Sort,
     /// The lines of its label.
     pub lines: Vec<String>,
+    /// Tells apart the rules or constraints that share a label and a line.
+    pub serial: usize,
+}
+
+impl Node {
+    pub(super) fn new(sort: Sort, lines: Vec<String>) -> Self {
+        Self { sort, lines, serial: 0 }
+    }
 }
 
 /// All that leads from one node to another, each with whether it is under a negation.

@@ -95,6 +95,9 @@ impl<'a> Resolver<'a> {
         match subject {
             Subject::Node(node) => vec![node.clone()],
             Subject::Predicate(id) => self.predicate(*id).into_iter().collect(),
+            Subject::Stated(id) => self.predicate(*id).into_iter().filter(|_| self.stated.contains(id)).collect(),
+            Subject::Change { fluent, .. } if self.sketch.has_interval_rules => self.named(Sort::Fluent, fluent),
+            Subject::Change { event, .. } => self.named(Sort::Event, event),
             Subject::Named(sort, name) => self.named(*sort, name),
             Subject::Switch(name) if self.sketch.has_interval_rules => self.named(Sort::Fluent, name),
             Subject::Argument(id, at, name) if self.summary.predicates[*id].event_argument == Some(*at) => {
@@ -138,13 +141,13 @@ impl<'a> Resolver<'a> {
             || key.arity.is_none() || self.summary.find(&Key { arity: None, ..key.clone() }).is_some();
         Some(match predicate.is_defined || is_open() {
             true => node(Sort::Predicate, key),
-            false => Node { sort: Sort::Undefined, lines: vec![key.to_string(), "not defined".into()] },
+            false => Node::new(Sort::Undefined, vec![key.to_string(), "not defined".into()]),
         })
     }
 
     fn named(&mut self, sort: Sort, name: &'a Name) -> Vec<Node> {
         let Some(keys) = self.names(name) else {
-            return vec![Node { sort, lines: vec![format!("any {}", sort.look()[0])] }];
+            return vec![Node::new(sort, vec![format!("any {}", sort.look()[0])])];
         };
         for &key in keys.iter().filter(|_| sort == Sort::Event) {
             let namesakes = self.event_types.entry(key.name.as_str()).or_default();
@@ -189,5 +192,5 @@ impl<'a> Resolver<'a> {
 
 fn node(sort: Sort, key: &Key) -> Node {
     let is_bare = sort != Sort::Predicate && key.arity == Some(0) && !key.is_neg;
-    Node { sort, lines: vec![if is_bare { brief(&Term::atom(&key.name)) } else { key.to_string() }] }
+    Node::new(sort, vec![if is_bare { brief(&Term::atom(&key.name)) } else { key.to_string() }])
 }

@@ -22,6 +22,8 @@ pub(in crate::check) enum Name {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(in crate::check) enum Subject {
     Predicate(PredicateId),
+    /// The predicate if it has clauses, and else nothing.
+    Stated(PredicateId),
     /// An event, fluent, expectation or destination.
     Named(Sort, Name),
     /// What needs no resolving: an ECA rule, a constraint or an attachment.
@@ -30,6 +32,11 @@ pub(in crate::check) enum Subject {
     Verdict(Relation, Name),
     /// The fluent in `up(Fluent)` or `down(Fluent)`, if there are interval rules to give those events a meaning.
     Switch(Name),
+    /// Such an event where it is read: the fluent if there are interval rules, and else an event like any other.
+    Change {
+        event: Name,
+        fluent: Name,
+    },
     /// The events that are given as this argument of a call, if its predicate looks them up.
     Argument(PredicateId, usize, Name),
     /// The types of event with this name and any arity, as `eis(Name)` means them.

@@ -205,7 +205,8 @@ impl<'a> Scan<'a> {
                 body.into_iter().for_each(|body| self.goal(body, context));
                 // Whether variables have values in time is for the monitor's own check to say.
                 self.bind(head, context);
-                [condition, expectation].into_iter().for_each(|it| self.goals_of_formula(it, context));
+                self.goals_of_formula(condition, context.waking());
+                self.goals_of_formula(expectation, context);
             }
             (Some(known::SCENARIO), [_, steps]) if steps.as_list().is_some() => {
                 self.scenario(steps.as_list().unwrap_or_default(), body, context.deferred(Owner::Other))
@@ -226,6 +227,7 @@ impl<'a> Scan<'a> {
     }
 
     fn goals_of_formula(&mut self, formula: &Term, context: Context) {
+        let context = self.draw_formula(formula, context);
         let parts = match formula.as_compound() {
             Some(("done" | "during", [_])) | None => return,
             Some(("not" | "\\+" | "next" | "prev", parts @ [_]) | ("and" | "or", parts @ [_, ..]))

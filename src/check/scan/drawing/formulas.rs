@@ -3,7 +3,7 @@
 use crate::check::graph::{Relation, Subject};
 use crate::check::scan::patterns::{items, operator_of};
 use crate::check::scan::{Context, Scan};
-use crate::check::summary::PredicateId;
+use crate::check::summary::{Key, PredicateId};
 use crate::ir::Operator;
 use crate::term::{Term, with_stack};
 
@@ -21,7 +21,7 @@ impl Scan<'_> {
         part: &Term,
         context: Context,
     ) {
-        self.acts(Relation::Calls, Subject::Predicate(callee), context);
+        self.acts(Relation::Calls, Subject::Stated(callee), context);
         self.draw_pattern(part, Context { through: Some(callee), ..context });
     }
 
@@ -47,34 +47,33 @@ impl Scan<'_> {
     pub(super) fn interval_formula(&mut self, formula: &Term, context: Context) {
         let (parts, context) = match formula.as_compound() {
             Some(("not" | "\\+", parts @ [_])) => (parts, context.negated()),
-            Some(("," | ";" | "fromTo", parts @ [_, _]))
+            Some(("," | ";" | "implies" | "fromTo", parts @ [_, _]))
             | Some(("up" | "down" | "on" | "off" | "after" | "before", parts @ [_])) => (parts, context),
-            Some(("start" | "never" | "true" | "false", []))
-            | Some(("<" | ">" | "=<" | ">=" | "=:=" | "=\\=" | "==" | "\\==" | "\\=" | "is", [_, _])) => {
-                return;
-            }
-            Some(("=", [left, _])) if left.is_var() => return,
-            _ => return self.reads_fluent(formula, context),
+            Some(("exists", parts @ [_, _]) | ("forall", parts @ [_, _, _])) => (&parts[1..], context),
+            Some(("start" | "never", [])) => return,
+            Some(("=", [left, _])) if !left.is_var() => return self.reads_fluent(formula, context),
+            Some(("call" | "between" | "member" | "memberchk", [_, ..])) => return self.goal(formula, context),
+            _ => return self.fluent_or_goal(formula, context),
         };
         with_stack(|| parts.iter().for_each(|part| self.interval_formula(part, context)));
     }
 
-    /// A formula of `expect/3`.
-    pub(super) fn temporal_formula(&mut self, formula: &Term, context: Context) {
-        let (parts, context) = match formula.as_compound() {
-            Some(("done", [event])) => return self.reads_event(event, context),
-            Some(("during", [_])) => return,
-            Some(("not" | "\\+", parts @ [_])) => (parts, context.negated()),
-            Some(("," | ";" | "implies", parts @ [_, _])) | Some(("next" | "prev", parts @ [_])) => {
-                (parts, context)
-            }
-            Some(("exists" | "until" | "since" | "weakUntil", parts @ [_, _, _]))
-            | Some(("eventually" | "always" | "once" | "historically", parts @ [_, _])) => {
-                (&parts[1..], context)
-            }
-            Some(("bind", parts @ [_, _, _])) => (&parts[2..], context),
-            _ => return self.goal(formula, context),
-        };
-        with_stack(|| parts.iter().for_each(|part| self.temporal_formula(part, context)));
+    /// It is a goal if it is a comparison, or if its predicate turns out to have clauses.
+    fn fluent_or_goal(&mut self, literal: &Term, context: Context) {
+        let Some(id) = Key::of(literal).map(|(key, _)| self.summary.id(key)) else { return };
+        if !self.summary.predicates[id].builtin.is_some_and(|builtin| builtin.is_protected) {
+            self.acts(Relation::Calls, Subject::Stated(id), context);
+            self.reads_fluent(literal, Context { through: Some(id), ..context });
+        }
+    }
+
+    /// Draws the top of a formula of `expect/3`, and gives the context of its parts.
+    pub(in crate::check::scan) fn draw_formula(&mut self, formula: &Term, context: Context) -> Context {
+        match formula.as_compound().filter(|_| self.here(context).is_some()) {
+            Some(("done", [event])) => self.reads_event(event, context),
+            Some(("not" | "\\+", [_])) => return context.negated(),
+            _ => {}
+        }
+        context
     }
 }

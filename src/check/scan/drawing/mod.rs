@@ -60,6 +60,9 @@ impl Scan<'_> {
     fn event(&mut self, term: &Term) -> Subject {
         match term.as_compound() {
             Some(("start" | "end" | "startI", [fluent])) if valued(fluent).is_some() => self.fluent(fluent),
+            Some(("up" | "down", [fluent])) => {
+                Subject::Change { event: self.name(term), fluent: self.name(valued(fluent).unwrap_or(fluent)) }
+            }
             Some(("fulfilled", [name])) => Subject::Verdict(Relation::Fulfilled, self.name(name)),
             Some(("violated", [name])) => Subject::Verdict(Relation::Violated, self.name(name)),
             _ => self.named(Sort::Event, term),
@@ -119,12 +122,13 @@ impl Scan<'_> {
         Context { place: index.map_or(context.place, |index| Place::In(index, Relation::Read)), ..context }
     }
 
-    /// The label of a rule or constraint, and its place, which tells apart those that share a label.
+    /// The node of a rule or constraint, with its label and place.
     fn title(&self, sort: Sort, label: Option<&Term>, at: Position) -> Node {
         let file = Path::new(&*self.summary.file).file_name().unwrap_or_default().to_string_lossy();
         let line = self.text_at.unwrap_or(at).line;
         let name = label.map_or_else(|| if sort == Sort::Rule { "eca" } else { "integrity" }.into(), brief);
-        Node { sort, lines: vec![name, format!("{file}:{line}")] }
+        let serial = self.summary.sketch.as_ref().map_or(0, |sketch| sketch.subjects.len());
+        Node { sort, lines: vec![name, format!("{file}:{line}")], serial }
     }
 
     pub(super) fn draw_statement(&mut self, statement: &Statement) {
@@ -193,10 +197,6 @@ impl Scan<'_> {
             ("terminates", [event, _, _]) => self.reads_event(event, own.relating(Relation::Terminates)),
             ("trajectory", [fluent, _, _, _, _]) => self.reads_fluent(fluent, own),
             ("holdsWhile", [_, formula]) => self.interval_formula(formula, own),
-            ("expect", [_, condition, expected]) => {
-                self.temporal_formula(condition, own.waking());
-                self.temporal_formula(expected, own);
-            }
             ("initiatedAt", [_, _] | [_, _, _, _]) => return inner.relating(Relation::Initiates),
             ("terminatedAt", [_, _] | [_, _, _, _]) => return inner.relating(Relation::Terminates),
             _ => {}
@@ -334,7 +334,7 @@ impl Scan<'_> {
 }
 
 fn attachment(name: String) -> Subject {
-    Subject::Node(Node { sort: Sort::Attachment, lines: vec![name] })
+    Subject::Node(Node::new(Sort::Attachment, vec![name]))
 }
 
 fn valued(term: &Term) -> Option<&Term> {
