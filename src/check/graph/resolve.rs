@@ -95,8 +95,12 @@ impl<'a> Resolver<'a> {
         match subject {
             Subject::Node(node) => vec![node.clone()],
             Subject::Predicate(id) => self.predicate(*id).into_iter().collect(),
-            Subject::Stated(id) => self.predicate(*id).into_iter().filter(|_| self.stated.contains(id)).collect(),
-            Subject::Change { fluent, .. } if self.sketch.has_interval_rules => self.named(Sort::Fluent, fluent),
+            Subject::Stated(id) => {
+                self.predicate(*id).into_iter().filter(|_| self.stated.contains(id)).collect()
+            }
+            Subject::Change { fluent, .. } if self.sketch.has_interval_rules => {
+                self.named(Sort::Fluent, fluent)
+            }
             Subject::Change { event, .. } => self.named(Sort::Event, event),
             Subject::Named(sort, name) => self.named(*sort, name),
             Subject::Switch(name) if self.sketch.has_interval_rules => self.named(Sort::Fluent, name),

@@ -52,7 +52,9 @@ impl Scan<'_> {
             Some(("exists", parts @ [_, _]) | ("forall", parts @ [_, _, _])) => (&parts[1..], context),
             Some(("start" | "never", [])) => return,
             Some(("=", [left, _])) if !left.is_var() => return self.reads_fluent(formula, context),
-            Some(("call" | "between" | "member" | "memberchk", [_, ..])) => return self.goal(formula, context),
+            Some(("call" | "between" | "member" | "memberchk", [_, ..])) => {
+                return self.goal(formula, context);
+            }
             _ => return self.fluent_or_goal(formula, context),
         };
         with_stack(|| parts.iter().for_each(|part| self.interval_formula(part, context)));

@@ -60,9 +60,10 @@ impl Scan<'_> {
     fn event(&mut self, term: &Term) -> Subject {
         match term.as_compound() {
             Some(("start" | "end" | "startI", [fluent])) if valued(fluent).is_some() => self.fluent(fluent),
-            Some(("up" | "down", [fluent])) => {
-                Subject::Change { event: self.name(term), fluent: self.name(valued(fluent).unwrap_or(fluent)) }
-            }
+            Some(("up" | "down", [fluent])) => Subject::Change {
+                event: self.name(term),
+                fluent: self.name(valued(fluent).unwrap_or(fluent)),
+            },
             Some(("fulfilled", [name])) => Subject::Verdict(Relation::Fulfilled, self.name(name)),
             Some(("violated", [name])) => Subject::Verdict(Relation::Violated, self.name(name)),
             _ => self.named(Sort::Event, term),
