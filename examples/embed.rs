@@ -25,7 +25,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     // An attachment is a Rust function that rules can call.
     let prices = HashMap::from([("tea", 4), ("coffee", 6)]);
     options.attachments.register("shop.Prices", "of", move |call| {
-        Ok(prices.get(&*call.text(0)?).map_or(Outcome::False, |&price| Outcome::Value(Term::int(price))))
+        // Each value is a solution, so for an unknown item the call fails.
+        let price = prices.get(&*call.text(0)?).copied();
+        Ok(Outcome::Values(price.into_iter().map(Term::int).collect()))
     });
 
     // A message arrives here once its transaction has committed.

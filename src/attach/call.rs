@@ -10,9 +10,9 @@ use crate::term::{Term, Timestamp};
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Outcome {
-    /// The call succeeds.
+    /// The call succeeds, and `X = Call` binds `X` to `true`.
     True,
-    /// The call fails.
+    /// As a goal the call fails, but `X = Call` binds `X` to `false`. To fail there too, give no `Values`.
     False,
     /// The call succeeds, and `X = Call` binds `X` to this.
     Value(Term),
