@@ -17,6 +17,7 @@ const EXAMPLES: &[&str] = &[
     "eca query rules.eca --goal 'available(Item, 3)' --explain",
     "eca recognize vessels.eca --events day.csv --step 1h",
     "eca replay rules.eca --events events.jsonl --verbose",
+    "eca replay rules.eca --events events.jsonl --report run.html",
     "eca replay rules.eca --events events.jsonl --goal 'stock(Item, Left)'",
     "eca run rules.eca --watch",
     "eca run rules.eca --ephemeral --events events.jsonl --for 3s",

@@ -202,7 +202,7 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
             let mut chart = std::mem::take(&mut report.lock().chart);
             engine.machine.clock = engine.now();
             chart.survey(&mut engine.machine);
-            report.lock().write(chart, Some(&engine), engine.now())?;
+            report.lock().write(chart, Some(&engine), engine.now(), played.as_ref().err())?;
         }
         played?.iter().for_each(|note| output.log(note));
         let outcome =

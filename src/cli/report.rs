@@ -29,6 +29,9 @@ fn unwritable(path: &Path, error: &std::io::Error) -> Failure {
 impl Report {
     /// Fails now, and not after a long run, if `path` cannot be written or is one of the `inputs`.
     pub(super) fn new(path: &Path, rules: &[PathBuf], events: &[PathBuf]) -> Result<Self, Failure> {
+        if path == Path::new("-") {
+            return Err(Failure::new("standard output carries the results, so give --report a file"));
+        }
         let real = path.canonicalize().ok();
         if real.is_some() && rules.iter().chain(events).any(|input| input.canonicalize().ok() == real) {
             return Err(Failure::new(format_args!(
@@ -58,8 +61,15 @@ impl Report {
     }
 
     /// Writes the report of a run that reached `now`, with the rules and firings of `engine` if it has one.
-    pub(super) fn write(&self, chart: Chart, engine: Option<&Engine>, now: Timestamp) -> Result<(), Failure> {
-        let mut data = json!({ "title": self.title, "rules": null, "firings": null });
+    /// `stop` is what ended it early.
+    pub(super) fn write(
+        &self,
+        chart: Chart,
+        engine: Option<&Engine>,
+        now: Timestamp,
+        stop: Option<&Failure>,
+    ) -> Result<(), Failure> {
+        let mut data = json!({ "title": self.title, "error": stop.map(|it| it.0.to_string()), "rules": null, "firings": null });
         if let Some(engine) = engine {
             data["rules"] = engine.reactor.reports().into_iter().map(console::rule).collect();
             let numbered = (self.dropped + 1..).zip(&self.firings);

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use crate::engine::Question;
 use crate::solve::{Faulty, HAPPENS, Machine, OCCURS, brief};
 use crate::syntax::text::parse_term;
-use crate::term::{Block, Term, Timestamp};
+use crate::term::{Block, Functor, Term, Timestamp, known};
 
 /// How many events, intervals and expectations a chart holds, each. The latest are kept.
 const MAX_ITEMS: usize = 200_000;
@@ -82,6 +82,10 @@ impl Chart {
     /// Adds all that the machine's knowledge base holds and derives.
     pub(crate) fn survey(&mut self, machine: &mut Machine) {
         let derives_events = self.stored_events(machine);
+        let has = |functor| !machine.workspace.kb().clauses(functor).is_empty();
+        if has(Functor::new(known::INITIATES, 3)) && has(OCCURS) && !has(HAPPENS) {
+            self.notes.insert("No event is in the history. To let one change fluents, declare its type, as in :- history(outage/1).".into());
+        }
         let mut list = |what: &str, goal: &str, take: fn(&mut Self, &[Term]) -> Option<()>| {
             let outcome = each_answer(machine, goal, |values| _ = take(self, values));
             outcome.map_err(|fault| self.notes.insert(format!("Some {what} are left out: {fault}"))).is_ok()

@@ -1,17 +1,17 @@
 // What all views share. Whatever comes from rules or events goes into the page as text nodes only.
 
 /**
- * @typedef {{name: string, source: ?string, text: string, parts: (?string)[], body: ?string, trigger: string, due: ?string,
+ * @typedef {{name: string, source: ?string, version: number, text: string, parts: (?string)[], body: ?string, trigger: string, due: ?string,
  *   firings: number, failures: number, rollbacks: number, missed: number}} Rule
- * @typedef {{part: string, result: string, bindings: Object<string, string>, added: string[], removed: string[],
+ * @typedef {{part: string, number: ?number, result: string, bindings: Object<string, string>, added: string[], removed: string[],
  *   messages: string[], constraint?: string, constraint_source?: ?string, error?: string, too_large?: boolean}} Attempt
  * @typedef {{id: number, time: string, rule: string, outcome: string, event: ?string, actions: string[],
- *   cause: ?string, bindings: Object<string, string>, attempts: Attempt[], error?: ?string}} Firing
+ *   version: ?number, attempted: number, cause: ?string, bindings: Object<string, string>, attempts: Attempt[], error?: ?string}} Firing
  * @typedef {{name: string, verdict: string, raised: number, end: ?number, by: string, needed: string}} Expectation
  * @typedef {{now: number, events: {kind: string, times: number[], texts: string[]}[],
  *   fluents: {name: string, intervals: (?number)[][]}[], expectations: Expectation[], notes: string[]}} Timeline
- * @typedef {{title: string, rules: ?Rule[], firings: ?Firing[], timeline: Timeline}} Report
- * @typedef {{root: HTMLElement, show: (place: string) => void, refresh?: () => void}} View
+ * @typedef {{title: string, error: ?string, rules: ?Rule[], firings: ?Firing[], timeline: Timeline}} Report
+ * @typedef {{root: HTMLElement, show: (place: string) => void, refresh?: () => void, focus?: () => void}} View
  * @typedef {Node | string | null | undefined | false} Child
  */
 

@@ -36,7 +36,7 @@ async function request(path, options = {}) {
   if (response.ok) return response;
   const { error } = await response.json().catch(() => ({ error: { message: `${response.status} ${response.statusText}` } }));
   if (response.status === 401) askForToken(sessionStorage.getItem("token") ? "That token is not known." : "This daemon needs a token.");
-  if (response.status === 403 && /scope/.test(error.message)) askForToken(`This token is not enough: ${error.message}.`);
+  if (response.status === 403 && /scope/.test(error.message)) askForToken(`${error.message.replace("this", "This")}.`);
   const place = error.column && error.file !== "body" ? ` (line ${error.line}, column ${error.column})` : "";
   throw Object.assign(new Error(`${error.message}${place}${error.help ? `\n${error.help}` : ""}`), { status: response.status });
 }
@@ -56,9 +56,15 @@ function remember(firings) {
 /** Reads firings until the stream ends. @param {() => void} onNews @returns {Promise<void>} */
 async function listen(onNews) {
   const { firings, next } = await ask("v1/firings?limit=1000");
+  const older = [];
+  for (let after = Math.max(0, next - KEPT_FIRINGS); firings.length === 1000 && after < firings[0].id - 1;) {
+    const page = await ask(`v1/firings?limit=1000&after=${after}`);
+    older.push(...page.firings.filter((/** @type {Firing} */ it) => it.id < firings[0].id));
+    after = page.firings.length ? page.next : Infinity;
+  }
   const response = await request(`v1/stream?after=${next}`);
   // A daemon without a store numbers its firings afresh at each start.
-  known.firings = firings;
+  known.firings = older.concat(firings);
   setStatus("live", "good");
   if (!byId("notice").querySelector("form")) fill(byId("notice"));
   onNews();

@@ -24,6 +24,7 @@ pub(crate) fn rule(RuleReport { rule, trigger, due, counts }: RuleReport) -> Val
     json!({
         "name": &**rule.name(),
         "source": rule.clause.origin().map(|origin| format!("{}:{}", origin.file, origin.at.line)),
+        "version": rule.version(),
         "text": text.trim_end(),
         "parts": parts,
         "body": given,
@@ -63,9 +64,10 @@ fn message(addressed: &Term) -> String {
     }
 }
 
-fn attempt([part, result, equations, added, removed, messages, why]: &[Term; 7]) -> Value {
+fn attempt([number, result, equations, added, removed, messages, why]: &[Term; 7]) -> Value {
     let mut attempt = json!({
-        "part": part.as_text(),
+        "part": if number.as_int() == Some(0) { "else" } else { "action" },
+        "number": number.as_int().filter(|&it| it > 0),
         "result": result.as_text(),
         "bindings": bindings(equations),
         "added": lines(added, Term::to_string),
@@ -73,7 +75,7 @@ fn attempt([part, result, equations, added, removed, messages, why]: &[Term; 7])
         "messages": lines(messages, message),
     });
     match (result.as_text(), items(why)) {
-        (Some("threw"), [error]) => attempt["error"] = error.as_text().into(),
+        (Some("threw" | "postcondition-threw"), [error]) => attempt["error"] = error.as_text().into(),
         (_, [constraint, place @ ..]) => {
             attempt["constraint"] = constraint.to_string().into();
             attempt["constraint_source"] = place.first().and_then(Term::as_text).into();
@@ -120,14 +122,20 @@ pub(crate) fn firing(number: u64, firing: &Firing) -> Value {
         "event": firing.event.as_ref().map(written),
         "actions": Value::from_iter(firing.actions.iter().map(written)),
         "error": firing.error.as_deref(),
+        "version": null,
+        "attempted": 0,
         "cause": null,
         "bindings": {},
     });
     let mut attempts = Vec::new();
     for detail in firing.details.iter().map(Packed::to_term) {
         match detail.as_compound() {
-            Some(("cause", [how, clause])) => shown["cause"] = cause(how, clause).into(),
-            Some(("bindings", [equations])) => shown["bindings"] = bindings(equations),
+            Some(("overview", [version, how, clause, equations, attempted])) => {
+                shown["version"] = version.as_int().into();
+                shown["attempted"] = attempted.as_int().into();
+                shown["cause"] = how.as_list().is_none().then(|| cause(how, clause)).into();
+                shown["bindings"] = bindings(equations);
+            }
             Some(("attempt", arguments)) => attempts.extend(arguments.try_into().map(attempt)),
             _ => {}
         }

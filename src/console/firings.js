@@ -9,8 +9,17 @@ const OUTCOMES = {
   missed: ["missed", "warn"],
 };
 
-/** @param {Firing} firing @returns {string[]} */
-const outcomeOf = (firing) => (firing.error && firing.outcome === "condition-failed" ? ["error", "bad"] : OUTCOMES[firing.outcome] ?? [firing.outcome, "soft"]);
+const [ERROR, ROLLED_BACK] = [["error", "bad"], ["rolled back", "bad"]];
+
+/** A fault or a rollback is worth more notice than the else part that followed it. @param {Firing} firing @returns {string[]} */
+function outcomeOf(firing) {
+  if (firing.outcome !== "acted" && firing.error) return ERROR;
+  if (firing.outcome !== "acted" && firing.attempts.some((it) => it.result === "rolled-back")) return ROLLED_BACK;
+  return OUTCOMES[firing.outcome] ?? [firing.outcome, "soft"];
+}
+
+/** A rule without a label is called by its line, which an edit may give to another. @param {Firing} firing @param {Rule} rule @returns {boolean} */
+const isOf = (firing, rule) => (rule.name !== rule.source || firing.version === null ? firing.rule === rule.name : firing.version === rule.version);
 
 /** @param {string[]} outcome @returns {HTMLElement} */
 const badge = ([words, tone]) => make(`span.badge.${tone}`, {}, words);
@@ -20,11 +29,18 @@ function fates(firing) {
   const [held, unreached] = [["held", "good"], ["not reached", "soft"]];
   if (firing.outcome === "missed") return [["missed", "warn"], ...Array(5).fill(unreached)];
   const [tried, instead] = ["action", "else"].map((part) => firing.attempts.filter((it) => it.part === part));
-  /** @param {?Attempt=} attempt @returns {string[]} */
-  const fate = (attempt) => ({ kept: ["done", "good"], failed: ["failed", "bad"], "postcondition-failed": ["undone", "warn"], "rolled-back": ["rolled back", "bad"], threw: ["threw", "bad"] })[attempt?.result ?? ""] ?? unreached;
+  const [undone, failed, threw] = [["undone", "warn"], ["failed", "bad"], ["threw", "bad"]];
+  /** What became of the action and of the postcondition. @type {Object<string, string[][]>} */
+  const results = {
+    kept: [["done", "good"], held], failed: [failed, unreached], threw: [threw, unreached],
+    "postcondition-failed": [undone, failed], "postcondition-threw": [undone, threw], "rolled-back": [ROLLED_BACK, held],
+  };
+  const faulty = firing.error?.split(":")[0];
+  if (faulty?.endsWith("event part")) return [faulty.includes("time") ? threw : held, threw, ...Array(4).fill(unreached)];
   const last = tried.find((it) => it.result === "kept") ?? tried.at(-1);
-  const after = { kept: held, "rolled-back": held, "postcondition-failed": ["failed", "bad"] }[last?.result ?? ""] ?? unreached;
-  return [held, held, last ? held : [firing.error ? "threw" : "false", "bad"], fate(last), after, fate(instead[0])];
+  const condition = faulty === "in the condition" ? threw : last ? held : ["false", "bad"];
+  const otherwise = instead[0] ? results[instead[0].result][0] : firing.outcome === "acted" || faulty ? unreached : failed;
+  return [held, held, condition, ...(last ? results[last.result] : [unreached, unreached]), otherwise];
 }
 
 /** @param {string} name @param {...Child} cells @returns {HTMLElement} */
@@ -36,14 +52,15 @@ const listed = (name, lines, tone = "") => lines.length > 0 && fact(name, make(`
 /** @param {Object<string, string>} bindings @returns {string[]} */
 const equations = (bindings) => Object.entries(bindings).map(([name, value]) => `${name} = ${value}`);
 
-/** @param {Attempt} attempt @param {number} number @returns {HTMLElement[]} */
-function attemptDetail(attempt, number) {
+/** @param {Attempt} attempt @returns {HTMLElement[]} */
+function attemptDetail(attempt) {
   const isKept = attempt.result === "kept";
-  const why = { kept: "took effect", failed: "failed", "postcondition-failed": "was undone: the postcondition failed", "rolled-back": "was rolled back", threw: "threw" }[attempt.result];
+  const why = { kept: "took effect", failed: "failed", "postcondition-failed": "was undone: the postcondition failed",
+    "postcondition-threw": "was undone: the postcondition threw", "rolled-back": "was rolled back", threw: "threw" }[attempt.result];
   const updates = [...attempt.removed.map((it) => `− ${it}`), ...attempt.added.map((it) => `+ ${it}`)];
   const constraint = attempt.constraint ? [attempt.constraint, attempt.constraint_source && `at ${attempt.constraint_source}`] : [];
   return [
-    make("h3", {}, `${attempt.part === "else" ? "The else part" : `Attempt ${number + 1}`} ${why}`),
+    make("h3", {}, `${attempt.part === "else" ? "The else part" : `Attempt ${attempt.number}`} ${why}`),
     make("table.facts", {},
       attempt.too_large && fact("Details", "too large to keep"),
       listed("Bindings", equations(attempt.bindings)),
@@ -56,11 +73,15 @@ function attemptDetail(attempt, number) {
 
 /** @param {Firing} firing @returns {Child[]} */
 function firingDetail(firing) {
-  const [rule, outcomes, time] = [known.rules?.find((it) => it.name === firing.rule), fates(firing), secondsOf(firing.time)];
+  const rule = known.rules?.find((it) => isOf(firing, it) && it.version === (firing.version ?? it.version));
+  const [outcomes, time] = [fates(firing), secondsOf(firing.time)];
   const parts = PARTS.map((name, at) => {
     const isBlank = rule && !rule.parts[at];
     return fact(name, isBlank ? make("span.soft", {}, "blank") : code(rule?.parts[at] ?? "?"), !isBlank && badge(outcomes[at]));
   });
+  const given = Object.entries((firing.attempts[0] ?? firing).bindings).map(([name, value]) => `${name} = (${value})`);
+  const question = !report && outcomes[2][0] === "false" && rule?.parts[2] && [...given, rule.parts[2]].join(", ");
+  const unlisted = firing.attempted - firing.attempts.filter((it) => it.number).length;
   const cause = firing.cause ?? firing.event;
   return [
     make("div.bar", {}, make("h2", {}, firing.rule), badge(outcomeOf(firing))),
@@ -69,19 +90,23 @@ function firingDetail(firing) {
       fact("Caused by", cause ? code(cause) : "the clock, or the start of the rule"),
       firing.attempts.length === 0 && listed("Bindings", equations(firing.bindings)),
       listed("Error", firing.error && !firing.attempts.some((it) => it.error) ? [firing.error] : [], "bad")),
-    make("h3", {}, rule ? "Parts" : "Parts (the rule is gone)"),
+    make("h3", {}, rule ? "Parts" : "Parts (the rule has changed or is gone)"),
     make("table.facts", {}, ...parts),
+    question && make("p", {}, make("a", { href: `#query/${encodeURIComponent(question)}` }, "Ask why the condition is false"), ", as things are now."),
     ...firing.attempts.flatMap(attemptDetail),
+    unlisted > 0 && make("p.soft", {}, `${counted(unlisted)} of its ${counted(firing.attempted)} attempts are not listed.`),
   ];
 }
 
 /** @returns {View} */
 function firingsView() {
   const PAGE = 100;
-  let [shown, chosen, drawn] = [PAGE, 0, ""];
+  let [shown, chosen, drawn, only] = [PAGE, 0, "", ""];
+  /** @type {Firing | undefined} */
+  let opened;
   const [list, detail] = [make("div.scroll", { id: "feed", onkeydown: move }), make("div.scroll.padded", { id: "firing", tabIndex: 0 })];
-  const filter = searchBox("Filter by rule or event", draw);
-  const choices = Object.entries(OUTCOMES).map(([value, [words]]) => make("option", { value }, words));
+  const filter = searchBox("Filter by rule or event", () => { only = ""; draw(); });
+  const choices = [...Object.values(OUTCOMES), ROLLED_BACK, ERROR].map(([words]) => make("option", {}, words));
   const outcome = make("select", { "aria-label": "Outcome", onchange: draw }, make("option", { value: "" }, "any outcome"), ...choices);
   const pause = make("input", { type: "checkbox", onchange: draw });
 
@@ -98,7 +123,7 @@ function firingsView() {
   /** @param {Firing} firing @returns {HTMLElement} */
   function row(firing) {
     const open = () => { location.hash = `#firings/${firing.id}`; };
-    const summary = firing.actions[0] && !firing.event ? firing.actions[0] : firing.event ?? firing.cause ?? "";
+    const summary = firing.actions[0] && !firing.event ? firing.actions[0] : firing.cause ?? firing.event ?? firing.error ?? "";
     const time = make("span.soft.mono", {}, instant(secondsOf(firing.time)).replace(/\.\d+$/, (it) => (isDate(secondsOf(firing.time)) ? "" : it)));
     return make("button.firing", { type: "button", value: firing.id, onclick: open }, time, make("strong", {}, firing.rule), badge(outcomeOf(firing)), code(summary));
   }
@@ -117,8 +142,11 @@ function firingsView() {
   /** @returns {void} */
   function draw() {
     const matches = matcher(filter);
-    const found = known.firings.filter((it) => (!outcome.value || it.outcome === outcome.value) && matches(it.rule, it.event, it.cause, ...it.actions));
-    const state = JSON.stringify([filter.value, outcome.value, shown, found.length, found.at(-1)?.id, known.rules?.length]);
+    const rules = known.rules?.filter((it) => it.name === only) ?? [];
+    /** @param {Firing} firing @returns {boolean} */
+    const fits = (firing) => (only ? rules.some((it) => isOf(firing, it)) : matches(firing.rule, firing.event, firing.cause, ...firing.actions));
+    const found = known.firings.filter((it) => (!outcome.value || outcomeOf(it)[0] === outcome.value) && fits(it));
+    const state = JSON.stringify([filter.value, only, outcome.value, shown, found.length, found.at(-1)?.time, known.rules?.length]);
     if (state === drawn) return;
     drawn = state;
     const focused = list.querySelector(".firing:focus")?.value;
@@ -134,14 +162,14 @@ function firingsView() {
 
   /** @returns {void} */
   function drawDetail() {
-    const firing = known.firings.find((it) => it.id === chosen);
+    const firing = (opened = known.firings.find((it) => it.id === chosen));
     const gone = chosen && known.firings.length ? "That firing is no longer kept." : "Choose a firing to see why it went as it did.";
     fill(detail, ...(firing ? firingDetail(firing) : [nothing(gone)]));
   }
 
   /** @param {string} place @returns {void} */
   function show(place) {
-    if (place.startsWith("rule/")) filter.value = decodeURIComponent(place.slice(5));
+    if (place.startsWith("rule/")) filter.value = only = decodeURIComponent(place.slice(5));
     chosen = Number(place) || 0;
     draw();
     mark();
@@ -151,9 +179,11 @@ function firingsView() {
   /** @returns {void} */
   function refresh() {
     if (!pause.checked) draw();
-    if (detail.querySelector(".empty") || detail.textContent.includes("(the rule is gone)")) drawDetail();
+    const isStale = opened?.time !== known.firings.find((it) => it.id === chosen)?.time;
+    if (isStale || !opened || detail.textContent.includes("or is gone)")) drawDetail();
   }
 
+  const focus = () => list.querySelector(".firing[tabindex='0']")?.focus();
   const bar = make("div.bar", {}, filter, outcome, !report && make("label.bar", {}, pause, "Pause"));
-  return { root: make("div.split", {}, make("section.card", {}, bar, list), make("section.card", { "aria-label": "The chosen firing" }, detail)), show, refresh };
+  return { root: make("div.split", {}, make("section.card", {}, bar, list), make("section.card", { "aria-label": "The chosen firing" }, detail)), show, refresh, focus };
 }

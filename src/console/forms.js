@@ -16,7 +16,14 @@ function formView(fields, submit) {
     event.preventDefault();
     form.requestSubmit();
   };
-  return { root: make("section.card.narrow", {}, form, result), show: () => area.focus() };
+  /** @param {string} place Text to submit, which a link may give only to a form that changes nothing. @returns {void} */
+  const show = (place) => {
+    area.focus();
+    if (!place || area.id !== "goal") return;
+    area.value = decodeURIComponent(place);
+    form.requestSubmit();
+  };
+  return { root: make("section.card.narrow", {}, form, result), show };
 }
 
 /** @param {string} id @param {string} placeholder @returns {HTMLTextAreaElement} */
@@ -47,7 +54,7 @@ function sendView() {
   return formView([make("label", {}, "Event", term), optional, actions], async () => {
     const event = { event: term.value, time: time.value.trim() || null, id: id.value.trim() || null, retract: retract.checked };
     const { accepted, duplicates } = await ask("v1/events", "POST", event);
-    const fate = accepted ? " was accepted. " : duplicates ? " was ignored, since its id has come before. " : " was ignored, since it is older than the horizon. ";
+    const fate = accepted ? (retract.checked ? " is withdrawn, if it was there. " : " was accepted. ") : duplicates ? " was ignored, since its id has come before. " : " was ignored, since it is older than the horizon. ";
     return [make("p.padded", {}, code(term.value.trim()), fate, make("a", { href: "#firings" }, "See the firings"), " or ", make("a", { href: "#timeline" }, "the timeline"), ".")];
   });
 }

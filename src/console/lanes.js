@@ -45,7 +45,8 @@ function firingLanes(matches) {
 
 /** @param {Timeline} timeline @param {(...texts: (?string)[]) => boolean} matches @returns {Lane[]} */
 function fluentLanes({ fluents, now }, matches) {
-  return fluents.filter((it) => matches(it.name)).map(({ name, intervals }) => {
+  const { compare } = new Intl.Collator("en", { numeric: true });
+  return fluents.filter((it) => matches(it.name)).sort((a, b) => compare(a.name, b.name)).map(({ name, intervals }) => {
     const [starts, ends] = [intervals.map((it) => it[0] ?? -Infinity), intervals.map((it) => it[1] ?? Infinity)];
     /** @param {number} at @returns {Child[]} */
     const about = (at) => [

@@ -39,10 +39,16 @@ function setTheme(theme) {
 
 /** @param {KeyboardEvent} event @returns {void} */
 function shortcut(event) {
-  if (/** @type {Element} */ (event.target).matches("input, textarea, select") || event.ctrlKey || event.metaKey || event.altKey) return;
+  const target = /** @type {Element} */ (event.target);
+  if (event.key === "Escape") byId("view").focus();
+  if (target.matches("input:not([type=checkbox]), textarea, select") || event.ctrlKey || event.metaKey || event.altKey) return;
   const [view, search] = [offered[Number(event.key) - 1], event.key === "/" && byId("view").querySelector("input[type=search]")];
   if (view || search) event.preventDefault();
-  if (view) location.hash = view[0];
+  if (view) {
+    history.pushState(null, "", `#${view[0]}`);
+    route();
+    current?.focus?.();
+  }
   if (search) /** @type {HTMLElement} */ (search).focus();
 }
 
@@ -62,6 +68,7 @@ try { setTheme(localStorage.getItem("theme")); } catch { setTheme(null); }
 addEventListener("hashchange", route);
 addEventListener("keydown", shortcut);
 route();
+if (report?.error) fill(byId("notice"), make("p", {}, make("strong", {}, "This run stopped early.")), make("pre", {}, report.error));
 if (!report) {
   const soon = throttled(300, update);
   setStatus("connecting", "soft");

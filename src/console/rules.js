@@ -37,5 +37,5 @@ function rulesView() {
     [...list.querySelectorAll("a")].find((it) => it.getAttribute("href") === focused)?.focus();
   }
 
-  return { root: make("section.card", {}, make("div.bar", {}, filter, total), list), show: draw, refresh: draw };
+  return { root: make("section.card", {}, make("div.bar", {}, filter, total), list), show: draw, refresh: draw, focus: () => list.focus() };
 }

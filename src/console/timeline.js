@@ -50,7 +50,7 @@ function timelineView() {
       pen.fillStyle = at.colours[tone];
       pen.fillRect(x, label ? 6 : AXIS, 1, height);
       pen.fillStyle = at.colours[labelTone];
-      pen.fillText(label, x + 5, AXIS / 2);
+      if (x + 5 + pen.measureText(label).width < at.width) pen.fillText(label, x + 5, AXIS / 2);
     };
     ticksOf(at).forEach(([time, label]) => rule(time, "line", label, "soft"));
     if (!report) rule(at.now, "bad", "", "bad");
@@ -189,5 +189,5 @@ function timelineView() {
   new ResizeObserver(draw).observe(scroller);
   addEventListener("repaint", draw);
   const buttons = [["Zoom in", () => zoom(0.5)], ["Zoom out", () => zoom(2)], ["Show all", showAll]].map(([label, onclick]) => make("button", { type: "button", onclick }, String(label)));
-  return { root: make("section.card", {}, make("div.bar", {}, filter, span, ...buttons), make("div.chart", {}, scroller, canvas), readout), show, refresh };
+  return { root: make("section.card", {}, make("div.bar", {}, filter, span, ...buttons), make("div.chart", {}, scroller, canvas), readout), show, refresh, focus: () => scroller.focus() };
 }

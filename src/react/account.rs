@@ -1,12 +1,12 @@
 //! The details of a firing: what woke the rule, and what each attempt bound, changed and sent.
 //!
-//! They are terms, so they are stored and exported as any other:
-//! `cause(How, Clause)`, `bindings(Equations)` and `attempt(Part, Result, Equations, Added, Removed, Messages, Why)`.
+//! They are terms, so they are stored and exported as any other: `overview(Version, How, Cause, Equations, Attempts)`,
+//! and `attempt(Number, Result, Equations, Added, Removed, Messages, Why)`, in which the else part has the number 0.
 
 use super::agenda::Wake;
 use crate::kb::{Change, Savepoint};
 use crate::solve::{Fault, HOLDS_NOW, Machine, Violation};
-use crate::term::{Cell, Packed, Term, known};
+use crate::term::{Cell, Packed, SymbolId, Term, known};
 
 /// How many updates of one kind, or messages, an attempt lists.
 const MAX_LISTED: usize = 20;
@@ -20,54 +20,83 @@ pub(super) enum Ending<'a> {
     PostconditionFailed,
     RolledBack(&'a Violation),
     Threw(&'a Fault),
+    PostconditionThrew(&'a Fault),
 }
 
 fn packed(machine: &mut Machine, term: Cell) -> Option<Packed> {
     machine.heap.pack(term).ok().filter(|packed| packed.bytes() <= MAX_BYTES)
 }
 
-/// The change that a match is owed to, or whose deadline it is.
-pub(super) fn cause(machine: &mut Machine, change: &Change, is_deadline: bool) -> Option<Packed> {
-    let how = match change.added {
-        _ if is_deadline => known::DEADLINE_CAUSE,
-        _ if change.clause.functor == HOLDS_NOW => known::FLUENT,
-        true => known::ADDED,
-        false => known::REMOVED,
-    };
-    let clause = machine.heap.load(&change.clause.term);
-    let cause = machine.heap.new_compound(known::CAUSE, &[Cell::atom(how), clause]);
-    packed(machine, cause)
+/// What a match is owed to.
+#[derive(Clone)]
+pub(super) enum Reason {
+    Change(Change),
+    /// A deadline has come for a pattern that holds this occurrence.
+    Deadline(Change),
+    /// `Event-Fluent`
+    Initiation(Packed),
+}
+
+impl Reason {
+    pub(super) fn of(wake: &Wake, change: &Change) -> Self {
+        if matches!(wake, Wake::Alarm(_)) {
+            Self::Deadline(change.clone())
+        } else {
+            Self::Change(change.clone())
+        }
+    }
+
+    /// For when a job's matches cannot be told apart by their causes.
+    pub(super) fn likely(wake: &Wake) -> Option<Self> {
+        let (Wake::Changes(changes) | Wake::Alarm(changes)) = wake else { return None };
+        Some(Self::of(wake, changes.iter().rfind(|change| change.added).or(changes.last())?))
+    }
+
+    fn parts(&self) -> (SymbolId, &Packed) {
+        match self {
+            Self::Change(it) if it.clause.functor == HOLDS_NOW => (known::FLUENT, &it.clause.term),
+            Self::Change(it) => (if it.added { known::ADDED } else { known::REMOVED }, &it.clause.term),
+            Self::Deadline(it) => (known::DEADLINE_CAUSE, &it.clause.term),
+            Self::Initiation(pair) => (known::INITIATED, pair),
+        }
+    }
+}
+
+/// `version` is the rule's, and `equations` are its bindings unless the attempts have them.
+pub(super) fn overview(
+    machine: &mut Machine,
+    version: i64,
+    reason: Option<&Reason>,
+    equations: Cell,
+    attempts: u32,
+) -> Option<Packed> {
+    let [version, attempts, none] = [Cell::int(version), Cell::int(attempts.into()), Cell::NIL];
+    let (how, cause) =
+        reason.map(Reason::parts).map_or((none, none), |(how, it)| (Cell::atom(how), machine.heap.load(it)));
+    let whole = machine.heap.new_compound(known::OVERVIEW, &[version, how, cause, equations, attempts]);
+    packed(machine, whole).or_else(|| {
+        let bare = machine.heap.new_compound(known::OVERVIEW, &[version, none, none, none, attempts]);
+        packed(machine, bare)
+    })
 }
 
 /// For a `condition` that has come to hold, the event that initiated one of its fluents.
-pub(super) fn initiator(machine: &mut Machine, condition: Cell) -> Option<Packed> {
+pub(super) fn initiator(machine: &mut Machine, condition: Cell) -> Option<Reason> {
     let (pair, before, mut found) = (machine.heap.new_var(), machine.workspace.savepoint(), None);
     let goal = machine.heap.new_compound(known::INITIATOR, &[condition, pair]);
-    let cause = machine.heap.new_compound(known::CAUSE, &[Cell::atom(known::INITIATED), pair]);
     // A fault costs only the explanation.
     _ = machine.all(goal, |machine| {
-        found = packed(machine, cause);
+        found = packed(machine, pair).map(Reason::Initiation);
         Ok(false)
     });
     machine.undo(before);
     found
 }
 
-/// The change to name when a job's matches cannot be told apart by their causes.
-pub(super) fn likely_cause(wake: &Wake) -> Option<Change> {
-    let (Wake::Changes(changes) | Wake::Alarm(changes)) = wake else { return None };
-    changes.iter().rfind(|change| change.added).or(changes.last()).cloned()
-}
-
-pub(super) fn bindings(machine: &mut Machine, equations: Cell) -> Option<Packed> {
-    let bindings = machine.heap.new_compound(known::BINDINGS, &[equations]);
-    packed(machine, bindings)
-}
-
 /// The attempt that began at `since`, before it is kept or undone.
 pub(super) fn attempt(
     machine: &mut Machine,
-    is_else: bool,
+    number: u32,
     ending: &Ending<'_>,
     equations: Cell,
     since: Savepoint,
@@ -92,18 +121,26 @@ pub(super) fn attempt(
         Ending::Failed => (heap.new_atom("failed"), Vec::new()),
         Ending::PostconditionFailed => (heap.new_atom("postcondition-failed"), Vec::new()),
         Ending::RolledBack(Violation { clause, instance }) => {
-            let place = clause.origin().map(|it| Term::string(&format!("{}:{}", it.file, it.at.line)));
+            let label = clause.scope.as_ref().filter(|scope| scope.is_label).map(|scope| scope.id.to_term());
+            let place = clause.origin().map(|it| {
+                let label = label.map(|label| format!(" ({label})")).unwrap_or_default();
+                Term::string(&format!("{}:{}{label}", it.file, it.at.line))
+            });
             (heap.new_atom("rolled-back"), [instance.clone()].into_iter().chain(place).collect())
         }
         Ending::Threw(fault) => (heap.new_atom("threw"), vec![Term::string(&fault.to_string())]),
+        Ending::PostconditionThrew(fault) => {
+            (heap.new_atom("postcondition-threw"), vec![Term::string(&fault.to_string())])
+        }
     };
     let why = if why.is_empty() { Cell::NIL } else { heap.load_term(&Term::list(why)) };
-    let part = Cell::atom(if is_else { known::ELSE_PART } else { known::ACTION_PART });
-    let whole = heap.new_compound(known::ATTEMPT, &[part, result, equations, added, removed, messages, why]);
+    let number = Cell::int(number.into());
+    let whole =
+        heap.new_compound(known::ATTEMPT, &[number, result, equations, added, removed, messages, why]);
     packed(machine, whole).or_else(|| {
         let none = Cell::NIL;
         let bare =
-            machine.heap.new_compound(known::ATTEMPT, &[part, result, Cell::TRUE, none, none, none, why]);
+            machine.heap.new_compound(known::ATTEMPT, &[number, result, Cell::TRUE, none, none, none, why]);
         machine.heap.pack(bare).ok()
     })
 }

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::account::{self, Ending};
+use super::account::{self, Ending, Reason};
+use super::agenda::Wake;
 use super::report::{self, Firing, FiringOutcome};
 use super::rule::{NO_ELSE, Parts, Rule};
 use crate::diagnostic::Diagnostic;
@@ -74,24 +75,20 @@ pub(super) struct Responder<'a> {
     pub rule: &'a Rule,
     pub policy: Policy,
     pub activity: Activity,
-    /// The change that the present match is owed to, if firings are described.
-    pub cause: Option<Change>,
-    /// Whether the job is for a deadline.
-    pub is_deadline: bool,
+    /// What the present match is owed to, if firings are described.
+    pub reason: Option<Reason>,
 }
 
 /// The attempts for one match so far.
 #[derive(Default)]
 pub(super) struct Attempts {
-    tried: bool,
+    made: u32,
     succeeded: bool,
     timeouts: u32,
     is_cut: bool,
     actions: Vec<Packed>,
     error: Option<Arc<str>>,
     details: Vec<Packed>,
-    /// Says more than the change that woke the rule.
-    pub(super) initiator: Option<Packed>,
 }
 
 impl Attempts {
@@ -100,7 +97,7 @@ impl Attempts {
     }
 
     pub(super) fn were_made(&self) -> bool {
-        self.tried
+        self.made > 0
     }
 }
 
@@ -109,9 +106,9 @@ impl Responder<'_> {
         machine.budget.deadline = self.policy.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
     }
 
-    pub(super) fn blame(&mut self, change: &Change) {
+    pub(super) fn blame(&mut self, wake: &Wake, change: &Change) {
         if self.policy.describes {
-            self.cause = Some(change.clone());
+            self.reason = Some(Reason::of(wake, change));
         }
     }
 
@@ -157,7 +154,7 @@ impl Responder<'_> {
 
     /// One attempt at the action and the postcondition.
     pub(super) fn attempt(&mut self, machine: &mut Machine, parts: Parts, attempts: &mut Attempts) {
-        attempts.tried = true;
+        attempts.made = attempts.made.saturating_add(1);
         attempts.succeeded |= self.transact(machine, "action", parts, attempts);
     }
 
@@ -165,7 +162,7 @@ impl Responder<'_> {
     pub(super) fn conclude(&mut self, machine: &mut Machine, parts: Parts, mut attempts: Attempts) {
         let mut outcome = match attempts {
             Attempts { succeeded: true, .. } => FiringOutcome::Acted,
-            Attempts { tried: true, .. } => FiringOutcome::Undone,
+            Attempts { made: 1.., .. } => FiringOutcome::Undone,
             _ => FiringOutcome::ConditionFailed,
         };
         if !attempts.succeeded && parts.otherwise != NO_ELSE {
@@ -184,22 +181,32 @@ impl Responder<'_> {
             let event = Some(parts.event)
                 .filter(|&event| event != Cell::TRUE)
                 .and_then(|event| shown(machine, event));
-            let rule = Arc::clone(self.rule.name());
-            if attempts.details.is_empty() {
-                attempts.details.extend(account::bindings(machine, parts.bindings));
-            }
-            let cause = || self.cause.as_ref().and_then(|it| account::cause(machine, it, self.is_deadline));
-            attempts.details.extend(attempts.initiator.or_else(cause));
-            self.activity.firings.push(Firing {
-                rule,
-                time: machine.clock,
-                event,
-                actions: attempts.actions,
-                outcome,
-                error: attempts.error,
-                details: attempts.details,
-            });
+            let bindings = if attempts.details.is_empty() { parts.bindings } else { Cell::NIL };
+            self.describe(machine, outcome, event, bindings, attempts);
         }
+    }
+
+    /// Reports a fault in the part that triggers the rule, which leaves no match to describe.
+    pub(super) fn report_unmatched(&mut self, machine: &mut Machine, part: &str, fault: &Fault) {
+        let mut attempts = Attempts::default();
+        self.report_within(&mut attempts, part, fault);
+        if self.policy.describes {
+            self.describe(machine, FiringOutcome::ConditionFailed, None, Cell::NIL, attempts);
+        }
+    }
+
+    fn describe(
+        &mut self,
+        machine: &mut Machine,
+        outcome: FiringOutcome,
+        event: Option<Packed>,
+        bindings: Cell,
+        attempts: Attempts,
+    ) {
+        let Attempts { made, actions, error, mut details, .. } = attempts;
+        details.extend(account::overview(machine, self.rule.version(), self.reason.as_ref(), bindings, made));
+        let (rule, time) = (Arc::clone(self.rule.name()), machine.clock);
+        self.activity.firings.push(Firing { rule, time, event, actions, outcome, error, details });
     }
 
     /// Runs the action and the postcondition as a transaction, and tells whether that held.
@@ -237,12 +244,14 @@ impl Responder<'_> {
         {
             let ending = match (&outcome, &broken) {
                 (Ok(true), _) => Ending::Kept,
+                (Err(fault), _) if machine.has_acted => Ending::PostconditionThrew(fault),
                 (Err(fault), _) => Ending::Threw(fault),
                 (_, Some(violation)) => Ending::RolledBack(violation),
                 _ if machine.has_acted => Ending::PostconditionFailed,
                 _ => Ending::Failed,
             };
-            attempts.details.extend(account::attempt(machine, is_else, &ending, parts.bindings, before));
+            let number = if is_else { 0 } else { attempts.made };
+            attempts.details.extend(account::attempt(machine, number, &ending, parts.bindings, before));
         }
         if holds {
             attempts.is_cut = !machine.heap.resolve(cut).is_var();

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::account::{Reason, initiator};
 use super::agenda::{Job, Wake};
 use super::attempt::{Activity, Attempts, Policy, Responder};
 use super::memory::{self, Match};
@@ -23,15 +24,14 @@ type Pass<'a> = Option<(Reach, &'a Change)>;
 /// Runs a job on the machine's workspace, for the caller to commit. Faults are undone and reported, never returned.
 pub(crate) fn fire(machine: &mut Machine, job: &Job, policy: Policy) -> Activity {
     let activity = Activity { seen_through: job.seen_through, look: job.look, ..Activity::default() };
-    let is_deadline = matches!(job.wake, Wake::Alarm(_));
-    let mut this = Responder { rule: &job.rule, policy, activity, cause: None, is_deadline };
+    let mut this = Responder { rule: &job.rule, policy, activity, reason: None };
     machine.reset();
     machine.timing.is_instant_open = machine.clock >= job.unrung && !job.is_timer();
-    machine.timing.ringing = is_deadline.then_some(job.time);
+    machine.timing.ringing = matches!(job.wake, Wake::Alarm(_)).then_some(job.time);
     let mut settled = machine.workspace.savepoint();
     let followed = this.follow_fluents(machine, job);
     let wake = followed.as_ref().unwrap_or(&job.wake);
-    this.cause = policy.describes.then(|| super::account::likely_cause(wake)).flatten();
+    this.reason = policy.describes.then(|| Reason::likely(wake)).flatten();
     let (part, outcome) = match &job.rule.trigger {
         _ if matches!(job.wake, Wake::Retire) => ("removal", memory::forget(machine, job.rule.key, None)),
         // Another firing may have removed the rule since it was woken.
@@ -56,7 +56,7 @@ pub(crate) fn fire(machine: &mut Machine, job: &Job, policy: Policy) -> Activity
     if let Err(fault) = outcome {
         machine.undo(settled);
         this.activity.look = None;
-        this.report(part, &fault);
+        this.report_unmatched(machine, part, &fault);
     }
     this.activity.alarms = std::mem::take(&mut machine.timing.alarms);
     this.activity
@@ -245,7 +245,7 @@ impl Responder<'_> {
         *settled = machine.workspace.savepoint();
         for change in changes.iter().filter(|change| !change.has_expired) {
             self.restart_timeout(machine);
-            self.blame(change);
+            self.blame(wake, change);
             (machine.focus, machine.tracks_use) = (Some(Arc::clone(&change.clause)), true);
             let matched = each_match(machine, pattern, interval, |machine| {
                 (machine.focus, machine.tracks_use) = (None, false);
@@ -271,7 +271,7 @@ impl Responder<'_> {
         mut on_match: impl FnMut(&mut Self, &mut Machine, &mut Instance, bool, &mut Savepoint) -> Faulty<()>,
     ) -> Faulty<()> {
         for pass in passes(machine, watched, wake, false) {
-            pass.into_iter().for_each(|(_, change)| self.blame(change));
+            pass.into_iter().for_each(|(_, change)| self.blame(wake, change));
             machine.scoped(|machine| {
                 let Some(mut instance) = self.instance(machine, watched, pass)? else { return Ok(()) };
                 *settled = machine.workspace.savepoint();
@@ -332,7 +332,7 @@ impl Responder<'_> {
                     {
                         pass.filter(|_| fresh.is_empty())
                             .into_iter()
-                            .for_each(|(_, change)| this.blame(change));
+                            .for_each(|(_, change)| this.blame(wake, change));
                         fresh.push(found);
                     }
                     machine.check_budget(fresh.len() * 256)
@@ -358,7 +358,7 @@ impl Responder<'_> {
                 }
                 found.remember(machine)?;
                 if self.policy.describes && !attempts.were_made() && watched.impact.is_volatile() {
-                    attempts.initiator = super::account::initiator(machine, parts.condition);
+                    self.reason = initiator(machine, parts.condition).or(self.reason.take());
                 }
                 if attempts.go_on() {
                     let before = machine.workspace.savepoint();

@@ -18,6 +18,7 @@ pub(crate) struct Rule {
     /// What the facts that remember its matches call it.
     pub(super) key: i64,
     name: OnceLock<Arc<str>>,
+    version: OnceLock<i64>,
     /// The arguments of `Parts`, in order.
     parts: Packed,
     /// Which argument of the clause's head each of the six parts is, unless it is blank.
@@ -81,6 +82,7 @@ impl Rule {
                 clause: Clause::clone(clause),
                 key: clause.order,
                 name,
+                version: OnceLock::new(),
                 parts,
                 layout: [None; 6],
                 trigger,
@@ -158,6 +160,7 @@ impl Rule {
             clause: Clause::clone(clause),
             key: clause.order,
             name: OnceLock::new(),
+            version: OnceLock::new(),
             parts,
             layout,
             trigger,
@@ -168,14 +171,20 @@ impl Rule {
     pub(crate) fn as_written(&self) -> (Term, Option<Term>) {
         let clause = &self.clause;
         let whole = names(clause).map_or_else(|| clause.term.to_term(), |it| clause.term.to_named_term(it));
+        let whole = crate::solve::as_written(whole);
         match whole.as_compound() {
-            Some((_, [head, body])) if clause.is_rule => (head.clone(), Some(body.clone())),
+            Some((":-", [head, body])) => (head.clone(), Some(body.clone())),
             _ => (whole, None),
         }
     }
 
     pub(crate) fn name(&self) -> &Arc<str> {
         self.name.get_or_init(|| name(&self.clause).into())
+    }
+
+    /// A fingerprint of its text, short enough for a cell and for JSON. Its name moves with its line, but this does not.
+    pub(crate) fn version(&self) -> i64 {
+        *self.version.get_or_init(|| (crate::term::fingerprint([&self.clause.term]) >> 16) as i64)
     }
 
     /// A fingerprint of the parts that make it run.

@@ -9,7 +9,7 @@ use reqwest::Method;
 use serde_json::{Value, json};
 
 pub const ENTER: &str = "\u{E007}";
-pub const TAB: &str = "\u{E004}";
+pub const ESCAPE: &str = "\u{E00C}";
 pub const DOWN: &str = "\u{E015}";
 pub const END: &str = "\u{E010}";
 

@@ -37,7 +37,7 @@ fn a_firing_tells_which_part_failed_and_what_was_undone() {
     assert_eq!(
         firings[1]["attempts"][0],
         json!({
-            "part": "action", "result": "rolled-back",
+            "part": "action", "number": 1, "result": "rolled-back",
             "bindings": { "Who": "bob", "Item": "tea", "Price": "20", "Left": "2" },
             "added": ["owes(bob,20)"], "removed": [], "messages": ["bob <- thanks(tea)"],
             "constraint": "integrity(not((owes(bob,20),20>10)))", "constraint_source": "shop.eca:2",
@@ -48,6 +48,29 @@ fn a_firing_tells_which_part_failed_and_what_was_undone() {
         report["rules"][1]["parts"],
         json!([null, "occurs(share(N), _)", null, "Part is 1 / N", null, null])
     );
+}
+
+#[test]
+fn a_fault_is_laid_to_its_own_part_and_a_firing_to_its_own_rule() {
+    let rules = "eca(_, occurs(p(X), _), _, true, 1 / X > 0, _). eca((occurs(e(X), _), X > 1), _, true).
+        eca(_, occurs(m, _), between(1, 30, N), N >= 25, !, _).";
+    let report = replayed(rules, &["p(0)", "e(foo)", "m"]);
+    let [post, event, many] = [0, 1, 2].map(|at| &report["firings"][at]);
+    assert_eq!(post["attempts"][0]["result"], "postcondition-threw");
+    assert!(event["error"].as_str().unwrap().starts_with("in the event part") && event["cause"] == "e(foo)");
+    assert_eq!([&many["attempts"][10]["number"], &many["attempted"]], [25, 25]);
+    assert!(post["rule"] == event["rule"] && post["version"] != event["version"]);
+    assert_eq!(event["version"], report["rules"][1]["version"]);
+}
+
+#[test]
+fn a_report_says_why_its_run_stopped() {
+    let (folder, lines) = (Folder::with(&[("r.eca", "p.")]), events(&["a", "bad("]));
+    assert_eq!(
+        folder.eca_with_input(&["replay", "r.eca", "--events", "-", "--report", "r.html"], &lines).code,
+        2
+    );
+    assert!(data_of(&folder.read("r.html"))["error"].as_str().unwrap().contains("<stdin>:2"));
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 use std::net::TcpListener;
 
-use crate::browser::{Browser, DOWN, END, ENTER, TAB};
+use crate::browser::{Browser, DOWN, END, ENTER, ESCAPE};
 use crate::common::Folder;
 use crate::common::daemon::Daemon;
 use crate::{SHOP, events};
@@ -46,8 +46,8 @@ fn an_outage_is_sent_fires_and_escalates_on_the_timeline() {
     browser.sees(".lane", &["outage", "level(shop,1)", "level(shop,2)", "level(shop,3)", "escalating"]);
     browser.photograph("timeline");
     browser.fill("input[type=search]", "level(shop,3)");
-    browser.run("document.getElementById('lanes').focus()");
-    browser.press(DOWN);
+    browser.run("document.activeElement.blur()");
+    browser.press(&format!("3{DOWN}"));
     browser.sees("#readout", &["level(shop,3) holds from"]);
 
     browser.press("2");
@@ -96,13 +96,19 @@ fn tokens_markup_dead_letters_and_a_lost_connection() {
     }
 
     browser.sees(".firing", &["order(bob,tea,20)"]);
-    browser.press(&format!("/{TAB}{TAB}{TAB}{ENTER}"));
+    browser.press(&format!("/{ESCAPE}1{ENTER}"));
     browser.sees("#firing", &["was rolled back", "+ owes(bob,20)", "shop.eca:2", "bob <- sorry"]);
     browser.photograph("dark-rollback");
     browser.press(DOWN);
     browser.sees("#firing h2", &[MARKUP]);
 
-    browser.press("6");
+    send(&browser, "order(di,gin,1)");
+    browser.click("nav a", "Firings");
+    browser.click(".firing", "order(di,gin,1)");
+    browser.click("#firing a", "Ask why the condition is false");
+    browser.sees("#result", &["stock(gin,"]);
+
+    browser.press(&format!("{ESCAPE}6"));
     browser.sees("main", &["could not be delivered: 2"]);
     browser.run("window.confirm = () => true");
     browser.click("button", "Drop all");

@@ -243,7 +243,7 @@ fn recognize(arguments: &Arguments, output: &Arc<Output>) -> Result<Outcome, Fai
     run.progress.clear();
     if let Some((report, charting)) = report.zip(run.feed.charting.take()) {
         let (chart, now) = charting.finish();
-        report.write(chart, None, now)?;
+        report.write(chart, None, now, played.as_ref().err())?;
     }
     super::leave_to_the_system(engine);
     played.and_then(|()| run.conclude())
