@@ -105,7 +105,7 @@ const CODES: &[(&str, Level, &str, &str)] = &[
         "compare it with docs/streams.md"),
     ("no-grounding", Warning, "A fluent or derived event has rules but no grounding, so it is never worked out.",
         "name its instances with grounding/1"),
-    ("undefined-fluent", Warning, "A rule asks about a fluent that no rule defines and no declaration makes an input.",
+    ("undefined-fluent", Warning, "A rule asks about a fluent that no rule defines and no declaration makes an input, or about its start or end without a value.",
         "define it, or declare it with collectIntervals/1 or buildFromPoints/1"),
     ("bad-expectation", Either, "A formula of `expect/3` is malformed, or cannot be decided.",
         "compare it with docs/expectations.md"),

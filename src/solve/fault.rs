@@ -90,7 +90,9 @@ fn describe_error(formal: &Term) -> Option<String> {
             format!("{} is not a number or an arithmetic function", brief(found))
         }
         ("type_error" | "domain_error", [kind, found]) => {
-            format!("expected {}, found {}", words(kind), brief(found))
+            let [open, close] =
+                if matches!(found.as_compound(), Some((",", [_, _]))) { ["(", ")"] } else { [""; 2] };
+            format!("expected {}, found {open}{}{close}", words(kind), brief(found))
         }
         ("evaluation_error", [why]) => match why.as_text()? {
             "int_overflow" => "integer overflow: the result needs more than 64 bits".into(),

@@ -12,6 +12,8 @@ pub(super) struct Charting {
     /// The results of the last window, which the next may correct where the two overlap.
     unsettled: Vec<(Arc<Packed>, Interval)>,
     query: i64,
+    /// When the first step begins.
+    opening: i64,
 }
 
 fn micros(seconds: i64) -> i64 {
@@ -19,6 +21,10 @@ fn micros(seconds: i64) -> i64 {
 }
 
 impl Charting {
+    pub(super) fn new(opening: i64) -> Self {
+        Self { opening, ..Self::default() }
+    }
+
     pub(super) fn record(&mut self, record: &Term, time: i64, is_added: bool) {
         self.chart.event(record, Timestamp::from_micros(micros(time)), is_added);
     }
@@ -26,7 +32,10 @@ impl Charting {
     pub(super) fn corrections(&mut self, query: i64, corrections: &[Correction]) {
         self.query = query;
         for Correction { fluent, interval, is_added, .. } in corrections {
-            self.chart.interval(&fluent.to_term(), interval.map(micros), *is_added);
+            // What has held since time 0 would squeeze a stream of today into the timeline's last pixel.
+            let [start, end] = *interval;
+            let start = if start == 0 { self.opening.min(end - 1).max(0) } else { start };
+            self.chart.interval(&fluent.to_term(), [start, end].map(micros), *is_added);
         }
     }
 

@@ -2,15 +2,15 @@
 
 use rustc_hash::FxHashMap;
 
-use super::definitions::{Nature, conjunction, is_valued, refusal};
+use super::definitions::{Nature, conjunction, is_valued, refusal, warning};
 use super::program::{Program, note_value};
 use super::rewrite::{clear, define};
 use super::strata::Nodes;
 use super::table::kind;
-use crate::diagnostic::{Diagnostic, Severity};
+use crate::diagnostic::Diagnostic;
 use crate::kb::Clause;
 use crate::solve::{Faulty, Machine, brief, conjuncts};
-use crate::term::{Block, Cell, Functor, Packed, Symbol, known};
+use crate::term::{Block, Cell, Functor, Packed, Symbol, known, tag};
 
 /// A clause of `grounding/1` for something that rules define.
 pub(super) struct Grounding {
@@ -41,6 +41,9 @@ pub(super) struct InputKind {
     pub mentions: Vec<Packed>,
     /// The fields that join a domain for good.
     pub joiners: Vec<(usize, Functor)>,
+    /// The values that rules, groundings and declarations name, and whether one of them allows others.
+    values: Vec<(Cell, Option<Symbol>)>,
+    has_open_value: bool,
     /// Keeps the name of the kind.
     _name: Option<Symbol>,
 }
@@ -57,6 +60,18 @@ pub(super) struct Declarations {
     sources: Vec<Functor>,
 }
 
+/// Whether `cell` is equal to only the same cell, in any block.
+fn is_plain(cell: Cell) -> bool {
+    cell.is_atom() || cell.tag() == tag::INT
+}
+
+impl InputKind {
+    /// Whether no rule can see a record of this fluent with `value`.
+    pub(super) fn ignores(&self, value: Cell) -> bool {
+        !self.has_open_value && is_plain(value) && self.values.iter().all(|it| it.0 != value)
+    }
+}
+
 impl Declarations {
     fn clauses(&mut self, m: &mut Machine, name: &str, arity: usize) -> Vec<Clause> {
         let functor = Functor::new(m.heap.hold(Symbol::new(name)), arity);
@@ -71,7 +86,14 @@ impl Declarations {
         let (kind, is_fluent) = (kind(term.cells(), part)?, is_valued(term, part));
         let layout = if is_fluent { Layout::Interval } else { Layout::Event };
         let fresh = || InputKind { layout, _name: Some(kind.name.symbol()), ..InputKind::default() };
-        Some(self.inputs.entry((kind, is_fluent)).or_insert_with(fresh))
+        let input = self.inputs.entry((kind, is_fluent)).or_insert_with(fresh);
+        if let Some([_, value]) = term.args_of(part, known::EQUALS).filter(|_| is_fluent) {
+            input.has_open_value |= !is_plain(value);
+            if input.ignores(value) {
+                input.values.push((value, term.parts(value).map(|it| it.0.name.symbol())));
+            }
+        }
+        Some(input)
     }
 
     /// Also makes each dynamic domain ask the store for its members.
@@ -149,10 +171,8 @@ impl Declarations {
             .input(pattern, pattern.root())
             .is_some_and(|it| it.layout != Layout::Event && it.shown_by.is_none());
         if let Some(reader) = reader.filter(|_| is_hidden) {
-            let mut warning =
-                refusal(reader, format!("no rule defines {}, so it never holds", brief(&pattern.to_term())));
-            (warning.code, warning.severity) = ("undefined-fluent", Severity::Warning);
-            faults.push(warning.with_help(
+            let message = format!("no rule defines {}, so it never holds", brief(&pattern.to_term()));
+            faults.push(warning("undefined-fluent", reader, message).with_help(
                 "if records bring it, declare it with collectIntervals/1, or points/1 and buildFromPoints/1",
             ));
         }
@@ -201,6 +221,8 @@ impl Declarations {
             let joiners =
                 self.joiners.iter().filter(|it| it.0.id() == kind.name && it.1 < kind.arity() + extra);
             input.joiners = joiners.map(|it| (it.1, it.2)).collect();
+            // The hook may read any record, and a record of any value may bring members.
+            input.has_open_value |= program.has_hook || !input.joiners.is_empty();
             program.events.extend((input.layout != Layout::Interval).then_some(kind));
             program.fluents.extend((input.layout != Layout::Event).then_some(kind));
             program.inputs.insert(Functor::new(kind.name, kind.arity() + extra), input);

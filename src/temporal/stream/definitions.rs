@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::goals::HAPPENS_AT;
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, Severity};
 use crate::kb::{Clause, Kb, Origin};
-use crate::solve::Faulty;
-use crate::term::{Block, Cell, Functor, Heap, Packed, SymbolId, known};
+use crate::solve::{Faulty, conjuncts};
+use crate::term::{Block, Cell, Functor, Heap, Number, Packed, SymbolId, known};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Role {
@@ -40,6 +40,9 @@ pub(super) struct Definition {
     /// `'$template'(Head, Time, Body)`. The time of a `holdsFor` rule is its result, and that of a deadline its target.
     pub form: Packed,
 }
+
+/// The head of a definition, and its clause.
+pub(super) type Source = (Packed, Clause);
 
 /// The predicates whose clauses are definitions, in the order in which RTEC writes their fluents.
 pub(super) const DEFINING: [(SymbolId, usize, Role); 10] = [
@@ -80,6 +83,30 @@ pub(super) fn refusal(clause: &Clause, message: impl Into<String>) -> Diagnostic
     Diagnostic::error("stream-rule", &file, at, message)
 }
 
+pub(super) fn warning(code: &'static str, clause: &Clause, message: impl Into<String>) -> Diagnostic {
+    let mut warning = refusal(clause, message);
+    (warning.code, warning.severity) = (code, Severity::Warning);
+    warning
+}
+
+/// Whether `result` is a variable that is sure to be unbound after `body` has proved `head`.
+fn stays_unbound(heap: &mut Heap, result: Cell, [head, body]: [Cell; 2]) -> bool {
+    let result = heap.resolve(result);
+    let fails = |&goal: &Cell| [known::FAIL, known::FALSE].map(Cell::atom).contains(&heap.resolve(goal));
+    result.is_var()
+        && !conjuncts(heap, body).iter().any(fails)
+        && [head, body].into_iter().all(|it| !heap.variables(it).contains(&result))
+}
+
+/// Whether `delay` may turn out to be at least 1.
+fn may_be_delay(heap: &mut Heap, delay: Cell, clause: [Cell; 2]) -> bool {
+    match heap.number(delay) {
+        Some(Number::Int(delay)) => delay >= 1,
+        Some(Number::Float(delay)) => delay >= 1.0,
+        None => !heap.resolve(delay).is_atom() && !stays_unbound(heap, delay, clause),
+    }
+}
+
 /// Whether `term` is `Fluent = Value` with a fluent that has a name.
 pub(super) fn is_valued(block: &impl Block, term: Cell) -> bool {
     block.args_of(term, known::EQUALS).is_some_and(|[fluent, _]| block.parts(fluent).is_some())
@@ -91,6 +118,10 @@ pub(super) fn conjunction(heap: &mut Heap, goals: &[Cell]) -> Cell {
 }
 
 impl Definition {
+    pub(super) fn as_source(&self) -> Source {
+        (self.head.clone(), Arc::clone(&self.clause))
+    }
+
     /// The head, the time and the body, with fresh variables.
     pub(super) fn load(&self, heap: &mut Heap) -> [Cell; 3] {
         let form = heap.load(&self.form);
@@ -122,8 +153,13 @@ impl Definition {
                 heap.identical(fluent, same) && heap.is_ground(value)
             })
         };
+        let body = conjunction(heap, &[first, body]);
+        let is_unbound = stays_unbound(heap, time, [head, body]);
         let fault = match role {
             Role::Occurrence if heap.parts(head).is_none() => Some("a derived event must have a name"),
+            _ if is_unbound && role.is_timed() => {
+                Some("nothing in this rule's body gives the time in its head")
+            }
             Role::Occurrence => None,
             _ if is_shared && !is_valued(heap, head) => return Ok(None),
             _ if !is_valued(heap, head) => {
@@ -132,13 +168,18 @@ impl Definition {
             Role::Deadline if !is_other_value(heap) => {
                 Some("a deadline must lead to a constant value of the same fluent")
             }
+            Role::Deadline if !may_be_delay(heap, args[2], [head, body]) => {
+                Some("a deadline's delay must be a time span of at least 1")
+            }
+            Role::Intervals if is_unbound => {
+                Some("nothing in this rule's body gives the intervals in its head")
+            }
             _ => None,
         };
         if let Some(fault) = fault {
             faults.push(refusal(clause, fault));
             return Ok(None);
         }
-        let body = conjunction(heap, &[first, body]);
         let form = heap.new_compound(known::TEMPLATE, &[head, time, body]);
         Ok(Some(Self { clause: Arc::clone(clause), role, head: heap.pack(head)?, form: heap.pack(form)? }))
     }

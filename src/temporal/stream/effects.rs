@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Recognizer;
-use super::definitions::{Nature, Role};
+use super::definitions::{Nature, Role, Source};
 use super::goals::{Probe, Reading};
 use super::instance::{Effect, Instance, LOOSE, Point, Proof, Reach};
 use super::program::Program;
@@ -21,6 +21,20 @@ pub(super) fn fits(heap: &mut Heap, pattern: Cell, term: &Packed) -> bool {
     let fits = heap.unify(pattern, term);
     heap.restore(mark);
     fits
+}
+
+/// A clause that gives a bad result has already returned, so the fault goes to the first of `suspects` for `term`.
+pub(super) fn placed(
+    m: &mut Machine,
+    mut fault: Box<Fault>,
+    suspects: &[Source],
+    term: &Packed,
+) -> Box<Fault> {
+    if fault.origin.is_none() {
+        let term = m.heap.load_block(term.cells());
+        fault.origin = suspects.iter().find(|it| fits(&mut m.heap, term, &it.0)).and_then(|it| it.1.origin());
+    }
+    fault
 }
 
 fn prove(m: &mut Machine, program: &Program, instance: &Instance, point: &Point) -> Faulty<bool> {
@@ -311,6 +325,9 @@ impl Recognizer {
                 )
             };
             let holds = self.workers.excuse(result, about);
+            if reading.is_past_floor {
+                self.observed.looked_back.insert(point.rule);
+            }
             self.wide_until = self.wide_until.or(reading.is_wide.then_some(DAWN));
             let reach = match (reading.is_wide || reading.is_volatile, reading.keys.is_empty()) {
                 (true, _) => Reach::AnyTime,
@@ -350,6 +367,7 @@ impl Recognizer {
                 node.loose.as_ref().filter(|_| !instance.term.has_variables()).unwrap_or(&node.whole),
                 instance,
             )
+            .map_err(|fault| placed(m, fault, &node.untriggered, &instance.term))
         })?;
         for (&id, (result, reading)) in ids.iter().zip(done) {
             let Instance { term, points, .. } = &mut self.instances[id as usize];

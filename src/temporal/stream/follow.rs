@@ -135,7 +135,7 @@ impl Follower {
 
     fn start(&mut self, m: &mut Machine, timeout: Option<std::time::Duration>) -> Faulty<()> {
         let settings = Settings {
-            from: -1,
+            from: Settings::ORIGIN,
             step: 1,
             window: None,
             tick: 1,

@@ -40,6 +40,8 @@ pub(super) struct Reading {
     pub keys: SmallVec<[Key; 4]>,
     /// It asked about another time than its own.
     pub is_wide: bool,
+    /// It was about one event, and asked about time that the allowed lateness has let go.
+    pub is_past_floor: bool,
     /// It asked for the query time.
     pub is_volatile: bool,
     /// It asked about a domain in a way that a new member may change.
@@ -127,6 +129,7 @@ fn candidates<'a>(
 fn holds_at(m: &mut Machine, args @ &[fluent, time, ..]: &Args) -> Faulty<bool> {
     let at = time_of(m, time)?;
     let Some(Probe { store, reading, time, .. }) = Probe::of(&mut m.lent) else { return Ok(false) };
+    reading.is_past_floor |= store.frame.has_forgotten(at) && time.is_some();
     let fluents = candidates(&store.fluents, &m.heap.cells, fluent, reading, *time != Some(at));
     let found =
         fluents.into_iter().flatten().filter(|it| covers(&store.lists[it.0 as usize], at)).cloned().collect();
@@ -137,6 +140,10 @@ fn happens_at(m: &mut Machine, args @ &[event, time, ..]: &Args) -> Faulty<bool>
     let at = (time.tag() == tag::INT).then(|| time.small());
     let Some(Probe { store, reading, time, traces, .. }) = Probe::of(&mut m.lent) else { return Ok(false) };
     traces.reads_events = true;
+    if time.is_some() && *time != at {
+        let expired = store.events.of(&m.heap.cells, event).and_then(|it| it.last_expired);
+        reading.is_past_floor |= expired.is_some_and(|last| !store.frame.slides() && at <= Some(last));
+    }
     let events = candidates(&store.events, &m.heap.cells, event, reading, at.is_none() || *time != at);
     let found = events.into_iter().flat_map(|it| between(it, at.unwrap_or(i64::MIN), at.unwrap_or(OPEN)));
     let found = found.cloned().collect();

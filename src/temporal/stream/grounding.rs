@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::Recognizer;
 use super::declarations::Grounding;
 use super::definitions::{Nature, Role};
-use super::effects::fits;
+use super::effects::{fits, placed};
 use super::instance::{Effect, Instance, Timer};
 use super::plan::Delta;
 use super::program::Program;
@@ -183,6 +183,7 @@ impl Recognizer {
         (instance.round, instance.rank[1], instance.members) =
             (self.domains.round, self.domains.placed, members);
         if !std::mem::replace(&mut instance.is_grounded, true) {
+            self.observed.is_grounded[node] = true;
             // Old members have had to wait for a new one, and their earlier records are gone.
             let is_belated =
                 instance.members.iter().max().is_some_and(|&it| it <= self.domains.last_forgotten);
@@ -282,12 +283,14 @@ impl Recognizer {
         let (instances, frame) = (&self.instances, self.store.frame);
         let asked = |id: Id| {
             let node = &program.nodes[instances[id as usize].node];
-            [node.has_initially && frame.start <= 0, node.has_deadlines]
+            [node.has_initially && frame.start <= 0, !node.deadlines.is_empty()]
         };
         let asking: Vec<Id> = created.iter().copied().filter(|&id| asked(id) != [false; 2]).collect();
-        let done = self
-            .workers
-            .each(&mut self.store, &asking, |m, &id| traits(m, &instances[id as usize], asked(id)))?;
+        let done = self.workers.each(&mut self.store, &asking, |m, &id| {
+            let instance = &instances[id as usize];
+            let suspects = &program.nodes[instance.node].deadlines;
+            traits(m, instance, asked(id)).map_err(|fault| placed(m, fault, suspects, &instance.term))
+        })?;
         for (id, (result, _)) in asking.into_iter().zip(done) {
             let term = Arc::clone(&self.instances[id as usize].term);
             let (is_initial, renews, deadlines) = self.workers.excuse(result, || brief(&term.to_term()));

@@ -27,6 +27,10 @@ pub(super) struct Record {
 pub(crate) enum Rejection {
     /// No rule names it.
     Unknown,
+    /// No rule names the value that it has in this field.
+    UnknownValue {
+        field: usize,
+    },
     Late,
     Malformed(String),
 }
@@ -57,10 +61,16 @@ impl Recognizer {
             return Err(malformed("the interval ends before it starts"));
         }
         // A window cuts an interval that starts before it. Without one, that would change the results.
-        if (if self.store.frame.slides() { time.max(end - 1) } else { time }) < oldest {
+        let (frame, last) = (&self.store.frame, time.max(end - 1));
+        if (if frame.slides() { last } else { time }) < oldest
+            || last <= frame.floor && self.corrections.is_some()
+        {
             return Err(Rejection::Late);
         }
         let (layout, joiners) = (input.layout as usize, input.joiners.clone());
+        if layout > 0 && input.ignores(args[layout - 1]) {
+            return Err(Rejection::UnknownValue { field: layout - 1 });
+        }
         if layout == 0 && joiners.is_empty() {
             self.arrived.push(Record { kind, term: Arc::new(fields), span: [time, end], adds });
             return Ok(time);
@@ -92,14 +102,15 @@ impl Recognizer {
         named.sort_by_key(|it| it.0.arity);
         let Some((expected, input)) = named.first() else { return Rejection::Unknown };
         let (count, name) = (expected.arity(), found.name.symbol());
+        let counted = |count, noun| format!("{count} {noun}{}", if count == 1 { "" } else { "s" });
         let which = match input.layout {
             Layout::Event => String::new(),
-            Layout::Point => format!(": its value and {} arguments", count - 1),
-            Layout::Interval => format!(": its end, its value and {} arguments", count - 2),
+            Layout::Point => format!(": its value and {}", counted(count - 1, "argument")),
+            Layout::Interval => format!(": its end, its value and {}", counted(count - 2, "argument")),
         };
         Rejection::Malformed(format!(
-            "{name} has {} fields after its time, but the rules expect {count}{which}",
-            found.arity
+            "{name} has {} after its time, but the rules expect {count}{which}",
+            counted(found.arity(), "field")
         ))
     }
 

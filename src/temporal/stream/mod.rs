@@ -10,6 +10,7 @@ mod deadlines;
 mod declarations;
 mod definitions;
 mod domains;
+mod doubts;
 mod effects;
 mod follow;
 mod forget;

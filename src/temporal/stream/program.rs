@@ -5,13 +5,13 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::declarations::{Declarations, Grounding, InputKind};
-use super::definitions::{DEFINING, Definition, Nature, Role, definitions, refusal};
+use super::definitions::{DEFINING, Definition, Nature, Role, Source, definitions, refusal, warning};
 use super::plan::Plan;
 use super::rewrite::{Rule, Splitter, define, unify_effects, with_inspections};
 use super::strata::Nodes;
-use super::survey::{Survey, Use};
+use super::survey::{MARKS, Survey, Use};
 use super::table::kind;
-use crate::diagnostic::{Diagnostic, Severity};
+use crate::diagnostic::Diagnostic;
 use crate::solve::{Faulty, Machine, brief, conjuncts, cuts};
 use crate::term::{Block, Cell, Functor, Packed, Symbol, SymbolId, known};
 
@@ -35,8 +35,10 @@ pub(super) struct Node {
     pub whole: Symbol,
     /// The predicate with those that no event triggers.
     pub loose: Option<Symbol>,
+    /// The clauses that give their own times, or intervals.
+    pub untriggered: Vec<Source>,
     pub has_initially: bool,
-    pub has_deadlines: bool,
+    pub deadlines: Vec<Source>,
 }
 
 #[derive(Default)]
@@ -122,16 +124,23 @@ impl Program {
             }
         }
         declarations.finish(m, &nodes, &mut program)?;
+        for (Definition { clause, .. }, literals) in definitions.iter().zip(&literals) {
+            for (_, event) in literals.iter().filter(|it| it.0 == Use::Event) {
+                if program.lacks_value(event) && nodes.defining(&mut m.heap, event).is_empty() {
+                    let message =
+                        format!("{} never happens, as its fluent has no value", brief(&event.to_term()));
+                    let help = "name the value, as in `start(lit(Lamp) = true)`";
+                    faults.push(warning("undefined-fluent", clause, message).with_help(help));
+                }
+            }
+        }
         for (node, members) in members.iter().enumerate() {
             if !program.groundings.iter().any(|it| it.nodes.contains(&node)) {
                 let Definition { clause, head, .. } = &definitions[members[0]];
-                let mut warning = refusal(
-                    clause,
-                    format!("{} has no grounding, so it is never worked out", brief(&head.to_term())),
-                );
-                (warning.code, warning.severity) = ("no-grounding", Severity::Warning);
+                let message =
+                    format!("{} has no grounding, so it is never worked out", brief(&head.to_term()));
                 faults
-                    .push(warning.with_help(
+                    .push(warning("no-grounding", clause, message).with_help(
                         "say which there are, as in `grounding(lit(Lamp) = true) :- lamp(Lamp).`",
                     ));
             }
@@ -142,6 +151,12 @@ impl Program {
         faults.sort_by_key(|fault| (Arc::clone(&fault.file), fault.position));
         m.workspace.take_delta();
         Ok((program, faults))
+    }
+
+    /// Whether `event` is the start or the end of a fluent, without `= Value`.
+    fn lacks_value(&self, event: &Packed) -> bool {
+        let marked = MARKS.iter().find_map(|&name| event.args_of(event.root(), name));
+        marked.and_then(|[fluent]| event.parts(fluent)).is_some_and(|(kind, _)| self.fluents.contains(&kind))
     }
 
     fn note_literal(&mut self, usage: Use, pattern: &Packed) {
@@ -178,7 +193,7 @@ impl Program {
         // A cut hides the clauses after it, so they must be tried together.
         let has_cut =
             members.iter().any(|&it| cuts(&all[it].form, all[it].form.args(all[it].form.root())[2]));
-        let (mut heads, mut values, mut has_loose) = (Vec::new(), Vec::new(), false);
+        let (mut heads, mut values, mut untriggered) = (Vec::new(), Vec::new(), Vec::new());
         for (rank, source) in members.iter().map(|&it| (it, &all[it])) {
             let form @ [head, time, body] = source.load(&mut m.heap);
             let goals = conjuncts(&m.heap, body);
@@ -197,6 +212,7 @@ impl Program {
                     literals.is_some_and(|found| found.iter().any(|it| it.0 == Use::Intervals))
                 };
                 let body = with_inspections(m, body, &mut reads);
+                untriggered.push(source.as_source());
                 define(m, whole.id(), &[head, time], body, Some(&source.clause))?;
             } else if source.role.is_timed() {
                 if nature == Nature::Event {
@@ -208,7 +224,7 @@ impl Program {
                     node: number,
                     rules: &mut self.rules,
                     loose: &loose,
-                    has_loose: &mut has_loose,
+                    untriggered: &mut untriggered,
                 };
                 if has_cut {
                     splitter.untriggered(m, form)
@@ -233,8 +249,11 @@ impl Program {
                 None => strata.push((stratum, vec![at])),
             }
         }
-        let (rules, loose) = ((first_rule..self.rules.len()).collect(), has_loose.then_some(loose));
-        let [has_initially, has_deadlines] = [Role::Initially, Role::Deadline].map(has);
+        let (rules, loose) = (
+            (first_rule..self.rules.len()).collect(),
+            (nature != Nature::Static && !untriggered.is_empty()).then_some(loose),
+        );
+        let deadlines = members.iter().map(|&it| &all[it]).filter(|it| it.role == Role::Deadline);
         self.nodes.push(Node {
             nature,
             stratum,
@@ -243,8 +262,9 @@ impl Program {
             rules,
             whole,
             loose,
-            has_initially,
-            has_deadlines,
+            untriggered,
+            has_initially: has(Role::Initially),
+            deadlines: deadlines.map(Definition::as_source).collect(),
         });
         Ok(())
     }

@@ -10,6 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::deadlines::Due;
 use super::definitions::Nature;
 use super::domains::Domains;
+use super::doubts::Observed;
 use super::forget::Past;
 use super::inputs::Record;
 use super::instance::Instance;
@@ -39,6 +40,11 @@ pub(crate) struct Settings {
     pub threads: usize,
     /// How long a few hundred proofs may take.
     pub timeout: Option<Duration>,
+}
+
+impl Settings {
+    /// The `from` of a time line that holds all times from 0 on.
+    pub(crate) const ORIGIN: i64 = -1;
 }
 
 /// What could not be used.
@@ -94,6 +100,7 @@ pub(crate) struct Recognizer {
     /// Kept if there is a reader for them: the intervals and the events that have come and gone.
     pub(super) corrections: Option<Vec<Correction>>,
     pub(super) announcements: Option<Vec<Entry>>,
+    pub(super) observed: Observed,
     pub(crate) skipped: Skipped,
 }
 
@@ -137,6 +144,7 @@ impl Recognizer {
             store: Store { frame, events, fluents, members, lists: Vec::new() },
             derived: tables(&program.events),
             agendas: program.is_cyclic.iter().map(|_| Agenda::default()).collect(),
+            observed: Observed { is_grounded: vec![false; program.nodes.len()], ..Observed::default() },
             program: Arc::new(program),
             settings,
             heap: Heap::default(),
@@ -204,6 +212,17 @@ impl Recognizer {
             .chain(self.waking.first().map(|it| it.0))
             .chain(self.early.keys().next().copied())
             .min()
+    }
+
+    /// Whether the next query may change the results in a way that `next_change` cannot foresee.
+    pub(crate) fn is_restless(&self) -> bool {
+        self.is_upset || self.program.has_hook
+    }
+
+    /// Whether the rules can tell one query from the next, even if nothing happens.
+    pub(crate) fn needs_each_query(&self) -> bool {
+        let is_clock = |it: &Functor| it.arity == 1 && it.name.symbol().as_str() == "queryTime";
+        self.program.has_hook || self.program.sources.iter().any(is_clock)
     }
 
     /// The first few errors that rules have thrown since the last call, and how many there were.

@@ -1,6 +1,6 @@
 //! The clauses that a recognising machine runs in place of the user's.
 
-use super::definitions::{Definition, Role, conjunction};
+use super::definitions::{Definition, Role, Source, conjunction};
 use crate::kb::Clause;
 use crate::solve::{Faulty, Machine, conjuncts};
 use crate::term::{Block, Cell, Functor, Packed, Symbol, SymbolId, known};
@@ -16,6 +16,7 @@ pub(super) struct Rule {
     pub link: Packed,
     /// Its predicate, over the head, the event and the time; `None` if the event alone decides.
     pub name: Option<Symbol>,
+    pub clause: Clause,
 }
 
 /// Adds `name(args...) :- body` where `source` stands.
@@ -87,7 +88,7 @@ pub(super) struct Splitter<'a> {
     pub rules: &'a mut Vec<Rule>,
     /// The predicate for what no event triggers, over the role, the head and the time.
     pub loose: &'a Symbol,
-    pub has_loose: &'a mut bool,
+    pub untriggered: &'a mut Vec<Source>,
 }
 
 impl Splitter<'_> {
@@ -156,7 +157,7 @@ impl Splitter<'_> {
     }
 
     pub(super) fn untriggered(&mut self, m: &mut Machine, [head, time, body]: [Cell; 3]) -> Faulty<()> {
-        *self.has_loose = true;
+        self.untriggered.push(self.source.as_source());
         define(m, self.loose.id(), &[self.source.role.cell(), head, time], body, Some(&self.source.clause))
     }
 
@@ -176,7 +177,8 @@ impl Splitter<'_> {
             define(m, name.id(), &[head, given, time], body, Some(&self.source.clause))?;
         }
         let link = m.heap.new_compound(known::COLON, &[event, head]);
-        self.rules.push(Rule { node: self.node, role: self.source.role, link: m.heap.pack(link)?, name });
+        let (link, clause) = (m.heap.pack(link)?, Clause::clone(&self.source.clause));
+        self.rules.push(Rule { node: self.node, role: self.source.role, link, name, clause });
         Ok(())
     }
 }

@@ -1,6 +1,7 @@
 //! Fluents that `holdsFor` rules define.
 
 use super::Recognizer;
+use super::effects::placed;
 use super::goals::{Probe, Reading, Traces, take};
 use super::instance::Instance;
 use super::plan::{Delta, Expression, Plan};
@@ -50,7 +51,9 @@ impl Recognizer {
         let (nodes, instances) = (&self.program.nodes, &self.instances);
         let done = self.workers.each(&mut self.store, &general, |m, &id| {
             let instance = &instances[id as usize];
-            prove(m, &nodes[instance.node].whole, instance)
+            let node = &nodes[instance.node];
+            prove(m, &node.whole, instance)
+                .map_err(|fault| placed(m, fault, &node.untriggered, &instance.term))
         })?;
         for (id, (result, reading)) in general.into_iter().zip(done) {
             let instance = &mut self.instances[id as usize];

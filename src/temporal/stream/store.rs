@@ -38,6 +38,11 @@ impl Frame {
         self.stride > 0
     }
 
+    /// Whether an allowed lateness has let go of `time`.
+    pub(super) fn has_forgotten(&self, time: i64) -> bool {
+        self.start < time && time <= self.floor
+    }
+
     /// When the effects of the last forgotten events begin.
     pub(super) fn edge(&self) -> i64 {
         if self.slides() && self.floor > 0 { self.next(self.floor) } else { self.floor + 1 }

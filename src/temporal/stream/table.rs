@@ -108,6 +108,8 @@ impl Index {
 pub(super) struct Table {
     all: Bucket,
     indexes: [OnceLock<Index>; MAX_INDEXES],
+    /// No entry that has expired was later.
+    pub last_expired: Option<i64>,
 }
 
 impl Table {
@@ -186,6 +188,7 @@ impl Table {
         };
         if self.all.front().is_some_and(|it| it.0 <= last) {
             expire(&mut self.all);
+            self.last_expired = Some(last);
             let indexes = self.indexes.iter_mut().map_while(OnceLock::get_mut);
             indexes.for_each(|index| index.buckets.retain(|_, bucket| expire(bucket)));
         }
