@@ -42,7 +42,7 @@ pub(crate) struct Scanned {
     allowances: Allowances,
     /// Whether all its statements, and those of the files that it adds, could be read.
     is_whole: bool,
-    /// Valid RuleML is never an error, even if it cannot be loaded.
+    /// Valid RuleML is no error even if it cannot be loaded, unless it is written in one of our own logics.
     is_xml: bool,
     /// What the reader found, and what lies outside the required sublanguage.
     faults: Vec<Diagnostic>,
@@ -103,7 +103,17 @@ impl Scanned {
     /// All its diagnostics in order, each with a help, without those that its comments allow.
     pub(crate) fn conclude(self, mut lints: Vec<Diagnostic>, source: Option<&Source>) -> Vec<Diagnostic> {
         if self.is_xml {
-            lints.iter_mut().for_each(|lint| lint.severity = Severity::Warning);
+            const OF_OUR_LOGICS: [&str; 5] = [
+                "bad-expectation",
+                "bad-interval-rule",
+                "no-least-model",
+                "broken-invariant",
+                "cyclic-order",
+            ];
+            lints
+                .iter_mut()
+                .filter(|lint| !OF_OUR_LOGICS.contains(&lint.code))
+                .for_each(|lint| lint.severity = Severity::Warning);
         }
         if let Some(source) = source.filter(|source| source.name == self.summary.file) {
             add_excerpts(&mut lints, &source.text);

@@ -210,4 +210,5 @@ known! {
     DEADLINE_CAUSE = "deadline",
     INITIATOR = "$initiator",
     INITIATED = "initiated",
+    LATE_STATE = "$late_state",
 }

@@ -66,6 +66,8 @@ fn bad_rules_are_refused_at_their_line() {
         ("holdsWhile(p(X), fromTo(up(a), up(b(X)))).", "has no value"),
         ("holdsWhile(p, up(a)).", "up(a) is an event"),
         ("holdsWhile(p, fromTo(a, never)).", "a is no event expression"),
+        ("holdsWhile(p, (a, now(T), T > 1)).", "can change without an update"),
+        ("holdsWhile(p, fromTo(up(a))).", "needs an opening and a closing event"),
         ("holdsWhile((a, b), p).", "is no fluent"),
         ("holdsWhile(p, call(now(3))).", "can change without an update"),
     ] {
@@ -75,6 +77,21 @@ fn bad_rules_are_refused_at_their_line() {
         let run = Folder::with(&[("kb.eca", &text)]).eca(&["query", "kb.eca", "--goal", "true"]);
         assert!(run.code == 2 && run.stderr.contains(expected), "{run:?}");
     }
+}
+
+#[test]
+fn xml_has_words_for_the_connectives_and_the_same_errors() {
+    let rules =
+        "holdsWhile(h, and(a, or(b, c), not(d))). happens(up(a), 1). happens(up(c), 2). beforeFact(x, y).";
+    let folder = Folder::with(&[("good.eca", rules), ("bad.eca", "holdsWhile(p, not(p)).")]);
+    for name in ["good", "bad"] {
+        folder
+            .eca(&["convert", &format!("{name}.eca"), "--to", "eca-ruleml", "-o", &format!("{name}.ruleml")])
+            .success();
+    }
+    assert_eq!(folder.eca(&["query", "good.ruleml", "--goal", "mvi(h, When)"]).success(), "When = [2,inf]\n");
+    folder.eca(&["check", "good.ruleml", "--deny", "warnings"]).success();
+    assert_eq!(folder.eca(&["check", "bad.ruleml"]).code, 1);
 }
 
 #[test]

@@ -113,6 +113,20 @@ fn apart(term: &Term, names: &Renaming, made_up: &mut usize) -> Term {
     Term::apply(name.clone(), args.iter().map(|arg| with_stack(|| apart(arg, names, made_up))).collect())
 }
 
+/// `formula` with `and` and `or`, which read better in XML, as operators.
+fn with_operators(formula: &Term) -> Term {
+    let inner = |parts: &[Term]| Vec::from_iter(parts.iter().map(|it| with_stack(|| with_operators(it))));
+    match formula.as_compound() {
+        Some((name @ ("and" | "or"), parts @ [_, _, ..])) => {
+            let joined = |rest, part| Term::compound(if name == "and" { "," } else { ";" }, vec![part, rest]);
+            inner(parts).into_iter().rev().reduce(joined).unwrap_or_default()
+        }
+        Some((name @ ("on" | "off" | "after" | "before"), parts @ [_])) => Term::compound(name, inner(parts)),
+        Some((name, parts @ [_, ..])) if is_connective(formula) => Term::compound(name, inner(parts)),
+        _ => formula.clone(),
+    }
+}
+
 fn fresh(made_up: &mut usize) -> Term {
     *made_up += 1;
     Term::var(&format!("${made_up}"))
@@ -144,7 +158,7 @@ pub(super) fn translate(
         ));
     }
     let mut made_up = 0;
-    let formula = apart(formula, &Renaming::default(), &mut made_up);
+    let formula = apart(&with_operators(formula), &Renaming::default(), &mut made_up);
     let whole = counts([head, &formula]);
     let mut this =
         Translation { kb, vocabulary, whole, made_up, keys: Default::default(), definitions: Vec::new() };
@@ -181,6 +195,7 @@ impl Translation<'_> {
         match (term.as_compound(), functor_of(term)) {
             (Some(("=", [left, _])), _) => functor_of(left).is_none(),
             (Some(("$attachment", _)), _) => true,
+            (Some(("now" | "sysTime", [_])), Some(functor)) => !self.vocabulary.fluents.contains(&functor),
             (_, Some(functor)) => {
                 needs(term).is_some()
                     || !self.vocabulary.fluents.contains(&functor) && self.kb.predicate(functor).is_some()
@@ -232,6 +247,9 @@ impl Translation<'_> {
             }
             Some(("fromTo", [opening, closing])) => {
                 Ok(read(&self.latch(term, opening, closing, &context)?, true, &context))
+            }
+            Some(("fromTo", _)) => {
+                Err((format!("{} needs an opening and a closing event", shown(term)), FORMULAS))
             }
             Some(("up" | "down", [_])) => Err((
                 format!("{} is an event, and a formula must stand here", shown(term)),

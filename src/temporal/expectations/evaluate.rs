@@ -3,15 +3,15 @@
 use std::cell::RefCell;
 
 use super::formula::{Node, Tense, Window, floor, view};
-use super::history::{Recorder, State, events_at, last_with, time_of};
+use super::history::{Recorder, State, events_at, last_with, mark_of, own_time};
 use super::idle::{Cue, skips};
 use super::residual::Residual;
 use crate::solve::{Faulty, Machine};
 use crate::term::{Block, Cell, Packed, Timestamp, known, with_stack};
 
-/// A state, by its number and its time.
+/// A state, by its number, its time, and the latest time of any state up to it.
 #[derive(Clone, Copy)]
-pub(super) struct At(pub i64, pub Timestamp);
+pub(super) struct At(i64, Timestamp, Timestamp);
 
 /// Takes a solution, and tells whether to look for another.
 type Sink<'a> = &'a mut dyn FnMut(&mut Machine) -> Faulty<bool>;
@@ -25,12 +25,15 @@ pub(super) struct Evaluation<'a> {
 
 impl Evaluation<'_> {
     pub(super) fn now(&self) -> At {
-        At(self.state.number, self.state.time)
+        At(self.state.number, self.state.time, self.state.mark)
     }
 
     fn state(&self, m: &mut Machine, number: i64) -> Faulty<Option<At>> {
         Ok(match number.cmp(&self.state.number) {
-            std::cmp::Ordering::Less => time_of(m, number)?.map(|time| At(number, time)),
+            std::cmp::Ordering::Less => match mark_of(m, number)? {
+                Some(mark) => Some(At(number, own_time(m, number, mark)?, mark)),
+                None => None,
+            },
             std::cmp::Ordering::Equal => Some(self.now()),
             std::cmp::Ordering::Greater => None,
         })
@@ -247,6 +250,6 @@ impl Evaluation<'_> {
 }
 
 /// Whether a walk in the direction of `tense` has left the window behind.
-fn is_beyond(window: Window, tense: Tense, At(_, time): At) -> bool {
-    if tense == Tense::Past { window.starts_after(time.micros()) } else { window.ends_before(time.micros()) }
+fn is_beyond(window: Window, tense: Tense, At(_, time, mark): At) -> bool {
+    if tense == Tense::Past { window.starts_after(mark.micros()) } else { window.ends_before(time.micros()) }
 }

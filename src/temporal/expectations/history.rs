@@ -10,8 +10,9 @@ use crate::solve::{Cause, Faulty, Impact, Machine};
 use crate::temporal::retention::expire_before;
 use crate::term::{Block, Cell, Functor, Packed, Timestamp, known};
 
-/// `'$state'(Number, Time)`. The times never decrease.
+/// `'$state'(Number, Mark)`, with the latest time so far. A state before that also has `'$late_state'(Time, Number)`.
 const STATE: Functor = Functor::new(known::STATE, 2);
+const LATE: Functor = Functor::new(known::LATE_STATE, 2);
 /// `'$done'(Event, Number)`.
 const DONE: Functor = Functor::new(known::WAS_DONE, 2);
 /// `'$held'(Goal, First)`: it has held since that state. `'$was'(Goal-First, End)`: it held until that one.
@@ -23,6 +24,8 @@ const UNIT: i64 = 1_000_000;
 pub(super) struct State {
     pub number: i64,
     pub time: Timestamp,
+    /// The latest time of any state so far.
+    pub mark: Timestamp,
     /// Its events, in the order of their arrival.
     pub events: Vec<Packed>,
     pub distinct: FxHashSet<Packed>,
@@ -32,7 +35,22 @@ pub(super) struct State {
 #[derive(Default)]
 pub(super) struct Recorder(FxHashMap<Functor, Option<Vec<u64>>>);
 
-pub(super) fn time_of(m: &mut Machine, number: i64) -> Faulty<Option<Timestamp>> {
+/// The time of a state whose mark is `mark`.
+pub(super) fn own_time(m: &mut Machine, number: i64, mark: Timestamp) -> Faulty<Timestamp> {
+    if m.workspace.kb().predicate(LATE).is_none() {
+        return Ok(mark);
+    }
+    let any = m.heap.new_var();
+    let late = m.heap.new_compound(LATE.name, &[any, Cell::int(number)]);
+    Ok(m.matching(late)?.first().and_then(|it| Timestamp::from_cell(&it.term, it.args()[0])).unwrap_or(mark))
+}
+
+/// Whether any state has been dropped.
+pub(super) fn is_trimmed(m: &mut Machine) -> bool {
+    first_from(m, i64::MIN).is_some_and(|(number, _)| number > 1)
+}
+
+pub(super) fn mark_of(m: &mut Machine, number: i64) -> Faulty<Option<Timestamp>> {
     let any = m.heap.new_var();
     let state = m.heap.new_compound(STATE.name, &[Cell::int(number), any]);
     Ok(m.matching(state)?.first().and_then(|it| Timestamp::from_cell(&it.term, it.args()[1])))
@@ -99,15 +117,18 @@ impl Recorder {
     ) -> Faulty<State> {
         let last = m.workspace.kb().predicate(STATE).and_then(|it| it.clauses.iter().next_back()).cloned();
         let number = last.as_ref().map_or(1, |it| it.args()[0].small() + 1);
-        let state = State { number, time, distinct: events.iter().cloned().collect(), events };
+        let mark = last
+            .and_then(|it| Timestamp::from_cell(&it.term, it.args()[1]))
+            .map_or(time, |last| last.max(time));
+        let state = State { number, time, mark, distinct: events.iter().cloned().collect(), events };
         if reach.paths.is_empty() {
             return Ok(state);
         }
-        let time = m.put_time(
-            last.and_then(|it| Timestamp::from_cell(&it.term, it.args()[1]))
-                .map_or(time, |last| last.max(time)),
-        );
-        add(m, STATE, [Cell::int(number), time])?;
+        let times = [mark, time].map(|it| m.put_time(it));
+        add(m, STATE, [Cell::int(number), times[0]])?;
+        if time < mark {
+            add(m, LATE, [times[1], Cell::int(number)])?;
+        }
         for event in state.events.iter().filter(|it| {
             reach.events.contains(&None) || reach.events.contains(&it.parts(it.root()).map(|it| it.0))
         }) {
@@ -167,17 +188,24 @@ impl Recorder {
     }
 }
 
-/// Drops the states that no state after `state` can reach, and those before `horizon`. The newest always stays.
-pub(super) fn trim(m: &mut Machine, reach: &Reach, state: &State, horizon: Option<Timestamp>) -> Faulty<()> {
+/// Drops the states that no state after `state` can reach if it is at most `leeway` late, and those before
+/// `horizon`. The newest always stays.
+pub(super) fn trim(
+    m: &mut Machine,
+    reach: &Reach,
+    state: &State,
+    leeway: i64,
+    horizon: Option<Timestamp>,
+) -> Faulty<()> {
     if m.workspace.kb().predicate(STATE).is_none() {
         return Ok(());
     }
     let mut first = state.number;
     for path in &reach.paths {
-        let (mut number, mut time) = (state.number + 1, state.time.micros());
+        let (mut number, mut time) = (state.number + 1, state.mark.micros().saturating_sub(leeway));
         for back in path {
             (number, time) = match *back {
-                Back::State => (number - 1, time_of(m, number - 1)?.map_or(time, Timestamp::micros)),
+                Back::State => (number - 1, mark_of(m, number - 1)?.map_or(time, Timestamp::micros)),
                 Back::Time(span) => first_from(m, time.saturating_sub(span))
                     .filter(|it| it.0 < number)
                     .unwrap_or((number, time)),
@@ -199,7 +227,7 @@ pub(super) fn trim(m: &mut Machine, reach: &Reach, state: &State, horizon: Optio
         .collect();
     if !old.is_empty() {
         old.into_iter().for_each(|it| m.expire_clause(it));
-        [DONE, WAS]
+        [DONE, WAS, LATE]
             .into_iter()
             .for_each(|functor| _ = expire_before(m, functor, Timestamp::from_micros(first * UNIT)));
     }

@@ -6,16 +6,19 @@ use rustc_hash::FxHashSet;
 
 use super::evaluate::Evaluation;
 use super::formula::{Node, view};
-use super::history::{Recorder, State, trim};
+use super::history::{Recorder, State, is_trimmed, trim};
 use super::instances::{self, Instance, concerned, deadline, next_due};
 use super::residual::Residual;
 use super::rules::{Rule, Rules, origin};
+use crate::diagnostic::Diagnostic;
 use crate::kb::{Change, Clause, Origin};
 use crate::solve::{Cause, EXPECT, Fault, Faulty, Machine, OBSERVED, brief};
 use crate::temporal::{Progress, horizon_start};
 use crate::term::{Block, Cell, Packed, Term, Timestamp, known};
 
 const MAX_FAULTS: usize = 10;
+/// One event from long ago must not make it keep states for that long.
+const MAX_LEEWAY: i64 = 3600 * 1_000_000;
 
 #[derive(Default)]
 pub(crate) struct Expectations {
@@ -24,6 +27,8 @@ pub(crate) struct Expectations {
     recorder: Recorder,
     /// Whether it has seen every change since the pending instances were filed.
     is_abreast: bool,
+    /// How much longer states are kept, since events have come late.
+    leeway: i64,
 }
 
 /// One state, on its way through the instances and the rules.
@@ -68,7 +73,7 @@ impl Expectations {
         let (past, ahead) = observed.split_at(observed.partition_point(|it| it.0 <= clock));
         for group in past.chunk_by(|a, b| a.0 == b.0) {
             pass_deadlines(m, group[0].0.micros().saturating_sub(1))?;
-            self.take_state(m, group, timeout, &mut progress.faults)?;
+            self.take_state(m, group, timeout, &mut progress)?;
         }
         pass_deadlines(m, clock.micros())?;
         let due = next_due(m).map(|it| Timestamp::from_micros(it.0));
@@ -82,7 +87,7 @@ impl Expectations {
         m: &mut Machine,
         group: &[(Timestamp, Clause)],
         timeout: Option<Duration>,
-        faults: &mut Vec<Fault>,
+        Progress { faults, warnings, .. }: &mut Progress,
     ) -> Faulty<()> {
         let Some((_, rules)) = &self.rules else { return Ok(()) };
         m.reset();
@@ -97,6 +102,22 @@ impl Expectations {
         let state = self.recorder.enter(m, &rules.reach, events, group[0].0);
         m.clock = clock;
         let state = state?;
+        let lateness = state.mark.micros().saturating_sub(state.time.micros());
+        if lateness > self.leeway {
+            self.leeway = lateness.saturating_mul(2).min(MAX_LEEWAY);
+            if let Some(rule) = rules.all.first().filter(|_| warnings.len() < MAX_FAULTS && is_trimmed(m)) {
+                let message = format!(
+                    "an event for {} came after one for {}, so a past operator may miss states that are no longer kept",
+                    state.time, state.mark
+                );
+                warnings.push(Diagnostic::warning(
+                    "late-event",
+                    &origin(&rule.clause).file,
+                    Default::default(),
+                    message,
+                ));
+            }
+        }
         let mut turn = Turn {
             evaluation: Evaluation { state: &state, recorder: &self.recorder, causes: Default::default() },
             timeout,
@@ -117,7 +138,7 @@ impl Expectations {
         woken.dedup();
         woken.into_iter().try_for_each(|rule| turn.raise(m, &rules.all[rule]))?;
         m.budget.deadline = None;
-        trim(m, &rules.reach, &state, horizon_start(m.workspace.kb(), clock))
+        trim(m, &rules.reach, &state, self.leeway, horizon_start(m.workspace.kb(), clock))
     }
 }
 

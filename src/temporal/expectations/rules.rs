@@ -54,6 +54,15 @@ fn faulty(fault: &Fault) -> (String, &'static str) {
     )
 }
 
+fn closed(m: &Machine, bound: Cell) -> Cell {
+    m.heap.resolve(m.heap.args_of(bound, known::OPEN_END).map_or(bound, |[inner]| inner))
+}
+
+fn is_span(m: &Machine, bound: Cell) -> bool {
+    let units = ["seconds", "minutes", "hours", "days", "weeks", "timespan"];
+    m.heap.parts(bound).is_some_and(|(functor, _)| units.contains(&functor.name.symbol().as_str()))
+}
+
 impl Checker {
     fn unbound(&self, m: &Machine, term: Cell) -> Vec<Cell> {
         m.heap.variables(term).into_iter().filter(|it| !self.bound.contains(it)).collect()
@@ -111,6 +120,12 @@ impl Checker {
             return Err(faulty(&m.wrong_type("an interval [Earlier, Later]", interval)));
         };
         self.needs_values(m, interval, "the interval")?;
+        if let Some(span) = bounds.into_iter().map(|it| closed(m, it)).find(|&it| is_span(m, it)) {
+            return Err((
+                format!("the bound {} is a span, and no instant", shown(m, span)),
+                "wrap it in in/1 or ago/1",
+            ));
+        }
         // Bounds that rest on the same instants keep their order whatever those are.
         let variables = bounds.map(|bound| m.heap.variables(bound));
         let read = m.scoped(|m| {
@@ -187,6 +202,13 @@ impl Checker {
             }
             Node::Span { tense, interval, meanwhile, goal } => {
                 self.interval(m, interval)?;
+                let last = ends(&m.heap, interval).map(|[_, last]| closed(m, last));
+                if tense == Tense::Future && usage.lead.is_some() && last == Some(Cell::atom(known::INF)) {
+                    return Err((
+                        "a condition or a guard is decided at once, so it cannot look into the future without end".into(),
+                        "end the interval at the present, which bind(now, T, ...) names",
+                    ));
+                }
                 let lead = usage.lead.map(|lead| if tense == Tense::Past { usize::MAX } else { lead });
                 self.formula(m, goal, Use { lead, ..usage })?;
                 self.aside(m, meanwhile, Use { lead, binds: false }).map(drop)

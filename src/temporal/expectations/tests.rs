@@ -96,6 +96,18 @@ fn history_is_kept_only_as_far_as_past_operators_reach() {
 }
 
 #[test]
+fn a_late_state_looks_back_by_the_events_own_times() {
+    let mut run = run("expect(known(O), done(pay(O)), once([ago(4), now], done(order(O)))).");
+    let events =
+        [(10, "x"), (11, "x"), (5, "order(a)"), (7, "pay(a)"), (12, "x"), (13, "pay(a)"), (14, "order(b)")];
+    run.send(&events).send(&[(20, "x"), (21, "x"), (15, "pay(b)")]).until(30);
+    assert_eq!(
+        run.ask("findall(_N-_V, verdict(_N, _V), All)"),
+        "All = [known(a)-fulfilled,known(a)-violated,known(b)-fulfilled]"
+    );
+}
+
+#[test]
 fn an_instance_is_filed_only_under_what_can_change_it() {
     let mut run = run(
         "expect(fair(U), done(join(U)), always([now, inf], implies(done(ask(U, _)), eventually([now, in(5)], done(reply(U)))))).",
@@ -145,6 +157,8 @@ fn a_rule_that_the_logic_cannot_run_is_refused_at_its_line() {
     for (rule, why) in [
         ("expect(x, next(done(a)), true).", "cannot look into the future"),
         ("expect(x, prev(next(next(done(a)))), true).", "cannot look into the future"),
+        ("expect(x, prev(eventually([now, inf], done(a))), true).", "cannot look into the future"),
+        ("expect(x, done(a), eventually([now, open(days(3))], done(b))).", "days(3) is a span"),
         ("expect(x(U), done(a), done(b(U))).", "the name x(_A) has a variable without a value"),
         ("expect(x, done(a), (done(b(N)), N > 1)).", "done(b(_A)) has a variable without a value"),
         ("expect(x(U), (not(done(a(U))), done(b(U))), true).", "has a variable without a value"),

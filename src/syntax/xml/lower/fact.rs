@@ -40,10 +40,12 @@ impl Lowering<'_> {
             return None;
         }
         let name = Some(Symbol::new(operator.text())).filter(|name| !name.id().is_known())?;
+        // A lint follows the order of events, so it needs their names.
+        let is_outline = self.detail == Detail::Outline && operator.text() != "beforeFact";
         let mut args = Vec::with_capacity(node.span().len() - 2);
         args.extend(children.map(|child| match untyped_number(child.text()) {
             Some(Number::Fits(number)) if is_bare(child) => number.at(child.at()),
-            None if is_bare(child) && self.detail == Detail::Outline => {
+            None if is_bare(child) && is_outline => {
                 Term::from(Kind::Atom(known::EMPTY.symbol())).at(child.at())
             }
             None if is_bare(child) => Term::atom(child.text()).at(child.at()),
