@@ -161,14 +161,20 @@ fn beside_rtec(arguments: &[&str]) -> Outcome {
     );
     println!("|---|--:|--:|--:|--:|--:|--:|--:|");
     for name in names {
-        let (job, scratch) = (example(name, &checkout, &maritime)?, tempfile::tempdir()?);
-        let output = scratch.path().join("eca.out");
-        let ours = job.in_eca(&[], &output)?;
-        let (theirs, reported, results) = job.in_rtec(&checkout, scratch.path())?;
-        let lines = agreed_lines(name, [&output, &results])?;
+        let (job, mut runs) = (example(name, &checkout, &maritime)?, Vec::new());
+        // One of the short runs alone is at the mercy of the machine.
+        for _ in 0..if name.starts_with("mar") { 1 } else { 7 } {
+            let scratch = tempfile::tempdir()?;
+            let output = scratch.path().join("eca.out");
+            let ours = job.in_eca(&[], &output)?;
+            let (theirs, reported, results) = job.in_rtec(&checkout, scratch.path())?;
+            let ratio = theirs.cpu_seconds / ours.cpu_seconds;
+            runs.push((ratio, [ours, theirs], reported, agreed_lines(name, [&output, &results])?));
+        }
+        runs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (ratio, [ours, theirs], reported, lines) = runs.swap_remove(runs.len() / 2);
         let [ours_shown, theirs_shown] =
             [&ours, &theirs].map(|it| format!("{:.2} | {:.0}", it.cpu_seconds, it.peak_mib));
-        let ratio = theirs.cpu_seconds / ours.cpu_seconds;
         println!("| {name} | {lines} | {ours_shown} | {theirs_shown} | {reported:.2} | {ratio:.1} |");
     }
     println!();

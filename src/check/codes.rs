@@ -247,6 +247,8 @@ mod tests {
         ] {
             collect(&root.join(part), &mut reported);
         }
+        // Only a run can give these.
+        reported.retain(|code| !["empty-grounding", "forgotten-time", "late-event"].contains(&code.as_str()));
         let listed: BTreeSet<String> = Code::all().map(|code| code.name.into()).collect();
         let missing: Vec<_> = reported.difference(&listed).collect();
         assert!(missing.is_empty(), "add {missing:?} to src/check/codes.rs and docs/check.md");
