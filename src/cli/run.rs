@@ -3,13 +3,13 @@
 use std::net::{SocketAddr, TcpListener, ToSocketAddrs};
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::logging::LogFormat;
 use super::session::{Events, Output, Rules, open_events, positive_span, span};
 use super::{Failure, Outcome};
 use crate::config::{Config, Keys, TOKEN_VARIABLE};
-use crate::daemon::store::{self, Access};
+use crate::daemon::store::{self, Access, Store};
 use crate::daemon::{Counters, Daemon, Plan, Pool, Setup, bad_config, check_time, http};
 use crate::diagnostic::Position;
 use crate::{Error, Options, ReadError, Timestamp};
@@ -26,8 +26,8 @@ pub(super) struct Arguments {
     /// Where to serve the HTTP API; port 0 picks a free one. Beyond loopback it needs a token
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:7420")]
     listen: String,
-    /// The folder that keeps the state
-    #[arg(long, value_name = "FOLDER", default_value = super::STATE)]
+    /// The folder that keeps the state, or a postgres:// URL
+    #[arg(long, value_name = "PLACE", default_value = super::STATE)]
     state: String,
     /// Keep the state in memory only
     #[arg(long, conflicts_with = "state")]
@@ -107,7 +107,12 @@ fn as_error(Failure(text, faults): Failure) -> Error {
     }
 }
 
-fn setup(arguments: &Arguments, exposed: Option<SocketAddr>, output: &Arc<Output>) -> Result<Setup, Failure> {
+fn setup(
+    arguments: &Arguments,
+    exposed: Option<SocketAddr>,
+    store: Option<Box<dyn Store>>,
+    output: &Arc<Output>,
+) -> Setup {
     let (rules, tick, [shown, logged]) =
         (arguments.rules.clone(), arguments.tick, [output, output].map(Arc::clone));
     let plan = move || {
@@ -115,11 +120,7 @@ fn setup(arguments: &Arguments, exposed: Option<SocketAddr>, output: &Arc<Output
         let options = Options { tick, ..rules.limits(&config, Timestamp::now())? };
         Ok(Plan { files: rules.files.clone(), config, options })
     };
-    let store = (!arguments.ephemeral)
-        .then(|| store::open(&arguments.state, Access::Own))
-        .transpose()
-        .map_err(Failure::new)?;
-    Ok(Setup {
+    Setup {
         planner: Box::new(move || plan().map_err(as_error)),
         store,
         threads: arguments.threads.into(),
@@ -127,7 +128,31 @@ fn setup(arguments: &Arguments, exposed: Option<SocketAddr>, output: &Arc<Output
         observer: Box::new(move |notice| shown.show(notice)),
         log: Box::new(move |line| logged.log(line)),
         logs_firings: !arguments.quiet,
-    })
+    }
+}
+
+/// Waits until this daemon owns `store`. Gives `false` if it is stopped first.
+fn own(
+    store: &mut dyn Store,
+    listener: &TcpListener,
+    lifetime: Option<Duration>,
+    output: &Output,
+) -> Result<bool, Failure> {
+    if store.claim().map_err(Failure::new)? {
+        return Ok(true);
+    }
+    let (address, name, mut is_away) = (listener.local_addr().map_err(Failure::new)?, store.name(), false);
+    let announce = || {
+        output.log(format_args!("Another daemon owns the state in {name}; standing by on http://{address}"))
+    };
+    let claim = || {
+        let claimed = store.claim();
+        if let (false, Err(error)) = (std::mem::replace(&mut is_away, claimed.is_err()), &claimed) {
+            output.log(format_args!("warning: {error}; trying again"));
+        }
+        claimed.unwrap_or(false)
+    };
+    http::stand_by(listener, lifetime, announce, claim).map_err(Failure::new)
 }
 
 pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
@@ -149,14 +174,20 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
     let listener = TcpListener::bind(&*addresses).map_err(cannot_listen)?;
     let address = listener.local_addr().map_err(cannot_listen)?;
     Output::with(true, |output| {
+        let store = (!arguments.ephemeral).then(|| store::open(&arguments.state, Access::Own));
+        let (mut store, waiting_since) = (store.transpose().map_err(Failure::new)?, Instant::now());
+        if let Some(store) = &mut store
+            && !own(&mut **store, &listener, arguments.lifetime, output)?
+        {
+            output.log("stopped as a standby");
+            return Ok(Outcome::Yes);
+        }
+        let lifetime = arguments.lifetime.map(|it| it.saturating_sub(waiting_since.elapsed()));
+        let place =
+            store.as_ref().map_or_else(|| "memory, and is lost when the daemon stops".into(), |it| it.name());
         let began = std::time::SystemTime::now();
-        let mut daemon = Daemon::open(setup(arguments, exposed, output)?)?;
+        let mut daemon = Daemon::open(setup(arguments, exposed, store, output))?;
         let start = || {
-            let place = if arguments.ephemeral {
-                "memory, and is lost when the daemon stops"
-            } else {
-                &arguments.state
-            };
             output
                 .log(format_args!("ECA rules: {}. The state is kept in {place}.", daemon.pool.rules().len()));
             output.log(format_args!("listening on http://{address}"));
@@ -177,10 +208,14 @@ pub(super) fn run(arguments: &Arguments) -> Result<Outcome, Failure> {
             }
             Ok(daemon)
         };
-        let daemon =
-            http::serve(listener, arguments.lifetime, arguments.grace, start).map_err(Failure::new)?;
+        let daemon = http::serve(listener, lifetime, arguments.grace, start).map_err(Failure::new)?;
         let pool = Arc::clone(&daemon.pool);
         let unfinished = daemon.stop(Duration::ZERO);
+        if pool.tenure().is_some_and(|tenure| tenure.is_lost()) {
+            return Err(Failure::new(
+                "another daemon has taken over the state; start this one again as its standby",
+            ));
+        }
         let Counters { events, bad_events, firings, problems, conflicts, .. } = pool.counters();
         output.log(format_args!(
             "stopped. events: {events}, bad events: {bad_events}, firings: {firings}, problems: {problems}, \

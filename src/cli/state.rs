@@ -11,8 +11,8 @@ use crate::daemon::store::{self, Access, Image};
 /// Write a daemon's state as rule text; the daemon may be running
 #[derive(clap::Args)]
 pub(super) struct Export {
-    /// The folder that keeps the state
-    #[arg(long, value_name = "FOLDER", default_value = super::STATE)]
+    /// The folder that keeps the state, or a postgres:// URL
+    #[arg(long, value_name = "PLACE", default_value = super::STATE)]
     state: String,
     /// Write to this file, not to standard output; it must be new, or an earlier export
     #[arg(short, long, value_name = "FILE")]
@@ -24,8 +24,8 @@ pub(super) struct Export {
 pub(super) struct Import {
     /// The exported state, or `-` for standard input
     file: PathBuf,
-    /// The folder to keep the state in; it must hold none yet
-    #[arg(long, value_name = "FOLDER", default_value = super::STATE)]
+    /// The folder or postgres:// URL to keep the state in; it must hold none yet
+    #[arg(long, value_name = "PLACE", default_value = super::STATE)]
     state: String,
 }
 
@@ -59,6 +59,12 @@ pub(super) fn import(arguments: &Import) -> Result<Outcome, Failure> {
     let text = text.map_err(|error| Failure::new(format_args!("cannot read {name}: {error}")))?;
     let image = Image::from_text(&name, &text)?;
     let mut store = store::open(&arguments.state, Access::Own).map_err(Failure::new)?;
+    if !store.claim().map_err(Failure::new)? {
+        return Err(Failure::new(format_args!(
+            "cannot use the state in {}: another daemon is running on it",
+            store.name()
+        )));
+    }
     if store.read(&mut |_| Ok(())).map_err(Failure::new)? > 0 {
         return Err(Failure::new("there is a state there already; give a new place with --state"));
     }

@@ -124,7 +124,7 @@ impl State {
         match &self.outage {
             _ if self.is_draining => Err("the daemon is stopping".into()),
             Some(outage) => Err(outage.clone()),
-            None => Ok(()),
+            None => self.tenure.as_ref().and_then(|tenure| tenure.doubt()).map_or(Ok(()), Err),
         }
     }
 

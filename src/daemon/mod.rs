@@ -27,7 +27,7 @@ use books::{Books, Held};
 use queries::Query;
 pub(crate) use reload::{Plan, Planner, bad_config, watch};
 use schedule::State;
-use store::{Image, Records, Store};
+use store::{Image, Records, Store, Tenure};
 use worker::Worker;
 use writer::Writer;
 
@@ -76,6 +76,10 @@ pub(crate) struct Pool {
 impl Pool {
     fn now(&self) -> Timestamp {
         (self.clock)()
+    }
+
+    pub(crate) fn tenure(&self) -> Option<Arc<Tenure>> {
+        self.state.lock().tenure.clone()
     }
 
     fn tell(&self, notice: Notice) {
@@ -129,12 +133,6 @@ fn store_fault(cause: impl ToString) -> Diagnostic {
     Diagnostic::error("store", &"state".into(), Default::default(), cause.to_string())
 }
 
-fn new_identity() -> Result<String, Diagnostic> {
-    let random = ring::rand::generate::<[u8; 8]>(&ring::rand::SystemRandom::new())
-        .map_err(|_| store_fault("the system gives no random numbers"))?;
-    Ok(format!("{:016x}", u64::from_le_bytes(random.expose())))
-}
-
 pub(crate) struct Daemon {
     pub pool: Arc<Pool>,
     /// The writer, until `start` gives it a thread.
@@ -166,12 +164,17 @@ impl Daemon {
         };
         let mut state = State::new(&staged.engine, books, threads);
         state.inbox_bytes = image.inbox.iter().map(|(arrival, _)| arrival.occurrence.bytes()).sum();
+        state.tenure = store.as_ref().and_then(|store| store.tenure());
         state.inbox = image.inbox;
         state.ids = ids::Ids::restore(image.ids);
         state.books.held.extend(image.letters.into_values().map(Held::Letter));
         state.books.held.extend(notices.lock().drain(..).map(Held::Notice));
         state.adopt(staged, start);
-        let identity = if image.identity.is_empty() { new_identity()? } else { image.identity };
+        let identity = if image.identity.is_empty() {
+            store::random_name().map_err(store_fault)?
+        } else {
+            image.identity
+        };
         state.record(|out| out.identity(&identity));
         let [lookout, idle, writer, couriers, progress] = Default::default();
         let (state, queries, journal_end) =

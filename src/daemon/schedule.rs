@@ -14,6 +14,7 @@ use super::api::{Counters, Request};
 use super::books::Books;
 use super::ids::Ids;
 use super::outbox::Outbox;
+use super::store::Tenure;
 use super::writer::Intake;
 use crate::config::Config;
 use crate::diagnostic::Diagnostic;
@@ -67,6 +68,7 @@ pub(super) struct State {
     pub counters: Counters,
     /// Why the store cannot be written.
     pub outage: Option<String>,
+    pub tenure: Option<Arc<Tenure>>,
     pub is_reloading: bool,
     /// No more timers ring; what has been accepted is finished.
     pub is_draining: bool,
@@ -101,6 +103,7 @@ impl State {
             slow_rules: FxHashSet::default(),
             counters: Counters::default(),
             outage: None,
+            tenure: None,
             is_reloading: false,
             is_draining: false,
             is_stopped: false,

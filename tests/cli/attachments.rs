@@ -326,7 +326,7 @@ fn postgres_has_parameters_tls_and_reconnects() {
         lines.next().and_then(Result::ok).unwrap_or_default()
     };
     let before = ask();
-    server.restart();
+    server.order("restart");
     let after = ask();
     daemon.kill().unwrap();
     daemon.wait().unwrap();

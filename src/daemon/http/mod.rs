@@ -10,6 +10,7 @@ mod reading;
 mod request;
 mod routes;
 mod server;
+mod standby;
 mod stream;
 
 use std::collections::BTreeMap;
@@ -22,6 +23,7 @@ use parking_lot::Mutex;
 use tokio::sync::{RwLock, Semaphore, watch};
 
 pub(crate) use server::serve;
+pub(crate) use standby::stand_by;
 
 use super::Pool;
 

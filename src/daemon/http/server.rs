@@ -22,14 +22,16 @@ const THREADS: usize = 4;
 
 /// Starts listening for the signals at once. The wait that it gives reloads at each SIGHUP, and ends at a stop.
 #[cfg(unix)]
-fn signals() -> io::Result<impl AsyncFnOnce(&Pool)> {
+pub(super) fn signals() -> io::Result<impl AsyncFnOnce(Option<&Pool>)> {
     use tokio::signal::unix::{SignalKind, signal};
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
     let mut hangup = signal(SignalKind::hangup())?;
-    Ok(async move |pool: &Pool| {
+    Ok(async move |pool: Option<&Pool>| {
         let reloads = async {
             while hangup.recv().await.is_some() {
-                reload(pool).await;
+                if let Some(pool) = pool {
+                    reload(pool).await;
+                }
             }
         };
         tokio::select! { _ = interrupt.recv() => {}, _ = terminate.recv() => {}, () = reloads => {} }
@@ -37,8 +39,8 @@ fn signals() -> io::Result<impl AsyncFnOnce(&Pool)> {
 }
 
 #[cfg(not(unix))]
-fn signals() -> io::Result<impl AsyncFnOnce(&Pool)> {
-    Ok(async |_: &Pool| drop(tokio::signal::ctrl_c().await))
+pub(super) fn signals() -> io::Result<impl AsyncFnOnce(Option<&Pool>)> {
+    Ok(async |_: Option<&Pool>| drop(tokio::signal::ctrl_c().await))
 }
 
 /// A reload that has begun logs its own outcome.
@@ -77,7 +79,7 @@ async fn accept(api: &Arc<Api>, listener: TcpListener, places: &Arc<Semaphore>) 
 }
 
 /// Serves until a signal to stop arrives, or `lifetime` has passed, and then while the daemon drains, for at most
-/// `grace`. `start` is called once a signal would be caught.
+/// `grace`; or until another daemon takes the store over. `start` is called once a signal would be caught.
 pub(crate) fn serve(
     listener: std::net::TcpListener,
     lifetime: Option<Duration>,
@@ -93,13 +95,19 @@ pub(crate) fn serve(
         let api = Arc::new(Api::new(Arc::clone(&daemon.pool)));
         let places = Arc::new(Semaphore::new(MAX_CONNECTIONS as usize));
         let life = async {
-            _ = timeout(lifetime.unwrap_or(Duration::MAX), obey_signals(&api.pool)).await;
+            _ = timeout(lifetime.unwrap_or(Duration::MAX), obey_signals(Some(&api.pool))).await;
             _ = timeout(LAST_REQUESTS, api.under_way.write()).await;
             let pool = Arc::clone(&api.pool);
             pool.state.lock().is_draining = true;
             _ = tokio::task::spawn_blocking(move || pool.settle(grace)).await;
         };
-        tokio::select! { () = accept(&api, listener, &places) => {}, () = life => {} }
+        let loss = async {
+            match api.pool.tenure() {
+                Some(tenure) => tenure.loss().await,
+                None => std::future::pending().await,
+            }
+        };
+        tokio::select! { () = accept(&api, listener, &places) => {}, () = life => {}, () = loss => {} }
         api.is_stopping.send_replace(true);
         _ = timeout(LAST_REQUESTS, places.acquire_many(MAX_CONNECTIONS)).await;
         Ok(daemon)

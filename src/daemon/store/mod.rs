@@ -3,13 +3,18 @@
 mod export;
 mod image;
 mod import;
+#[cfg(feature = "postgres")]
+mod postgres;
 mod record;
 mod sqlite;
+mod tenure;
 
 use std::path::Path;
+use std::sync::Arc;
 
 pub(crate) use image::{Entry, Image};
 pub(crate) use record::Records;
+pub(crate) use tenure::Tenure;
 
 /// The version of the stored format. A release reads all earlier ones.
 pub(crate) const FORMAT: u32 = 1;
@@ -23,6 +28,19 @@ pub(crate) type Stored<T> = Result<T, StoreError>;
 
 /// A numbered sequence of blobs, which one daemon owns. Each call is one transaction, and durable when it returns.
 pub(crate) trait Store: Send {
+    /// Where it is, without any secret.
+    fn name(&self) -> String;
+
+    /// Becomes its owner, unless another daemon is. It must have succeeded, once, before a write.
+    fn claim(&mut self) -> Stored<bool> {
+        Ok(true)
+    }
+
+    /// Set if another daemon can take it over.
+    fn tenure(&self) -> Option<Arc<Tenure>> {
+        None
+    }
+
     /// Shows each blob to `visit`, in order, and gives the number after the last.
     fn read(&mut self, visit: &mut dyn FnMut(&[u8]) -> Stored<()>) -> Stored<u64>;
 
@@ -33,15 +51,54 @@ pub(crate) trait Store: Send {
 
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Access {
-    /// Creates the store if need be, and keeps other owners out.
+    /// Creates the store if need be. A folder refuses a second owner now, and a server at `claim`.
     Own,
     Read,
 }
 
-/// Opens the store at `place`, a folder.
+/// Opens the store at `place`, a folder or the URL of a PostgreSQL database.
 pub(crate) fn open(place: &str, access: Access) -> Stored<Box<dyn Store>> {
-    if let Some((scheme, _)) = place.split_once("://") {
-        return Err(StoreError(format!("the state must be in a folder, and {scheme}:// names none")));
+    match place.split_once("://").map(|(scheme, _)| scheme) {
+        None => Ok(Box::new(sqlite::Sqlite::open(Path::new(place), access)?)),
+        #[cfg(feature = "postgres")]
+        Some("postgres" | "postgresql") => {
+            Ok(Box::new(postgres::Postgres::open(place, access == Access::Own)?))
+        }
+        #[cfg(not(feature = "postgres"))]
+        Some("postgres" | "postgresql") => {
+            Err(StoreError("this eca was built without the feature postgres".into()))
+        }
+        Some(scheme) => Err(StoreError(format!(
+            "the state must be in a folder or at postgres://, and {scheme}:// is neither"
+        ))),
     }
-    Ok(Box::new(sqlite::Sqlite::open(Path::new(place), access)?))
+}
+
+pub(crate) fn random_name() -> Stored<String> {
+    let random = ring::rand::generate::<[u8; 8]>(&ring::rand::SystemRandom::new())
+        .map_err(|_| StoreError("the system gives no random numbers".into()))?;
+    Ok(format!("{:016x}", u64::from_le_bytes(random.expose())))
+}
+
+fn too_new(format: i64) -> String {
+    format!("its format is {format}, and this eca reads up to {FORMAT}; use a newer eca")
+}
+
+/// Checks the blobs of a store as they are read.
+#[derive(Default)]
+struct Sequence(Option<i64>);
+
+impl Sequence {
+    fn check(&mut self, number: i64, checksum: i64, blob: &[u8]) -> Stored<()> {
+        if i64::from(crc32fast::hash(blob)) != checksum || self.0.is_some_and(|next| next != number) {
+            return Err(StoreError(format!("entry {number} is damaged; restore a backup")));
+        }
+        self.0 = Some(number.saturating_add(1));
+        Ok(())
+    }
+
+    /// The number after the last.
+    fn next(&self) -> u64 {
+        self.0.unwrap_or(0) as u64
+    }
 }

@@ -26,11 +26,7 @@ fn failure(action: &str, path: &Path, cause: impl std::fmt::Display) -> StoreErr
 fn check_identity(path: &Path, application: u32, format: u32) -> Stored<()> {
     match (application, format) {
         (0, 0) | (APPLICATION, ..=FORMAT) => Ok(()),
-        (APPLICATION, _) => Err(failure(
-            "open",
-            path,
-            format_args!("its format is {format}, and this eca reads up to {FORMAT}; use a newer eca"),
-        )),
+        (APPLICATION, _) => Err(failure("open", path, super::too_new(format.into()))),
         _ => Err(failure("open", path, "another program wrote it")),
     }
 }
@@ -134,27 +130,24 @@ impl Sqlite {
 }
 
 impl Store for Sqlite {
+    fn name(&self) -> String {
+        self.path.parent().unwrap_or(&self.path).display().to_string()
+    }
+
     fn read(&mut self, visit: &mut dyn FnMut(&[u8]) -> Stored<()>) -> Stored<u64> {
         let failed = |cause| failure("read", &self.path, cause);
         let mut select = self
             .connection
             .prepare("SELECT number, checksum, records FROM log ORDER BY number")
             .map_err(failed)?;
-        let (mut rows, mut next) = (select.query([]).map_err(failed)?, None);
+        let (mut rows, mut sequence) = (select.query([]).map_err(failed)?, super::Sequence::default());
         while let Some(row) = rows.next().map_err(failed)? {
-            let (number, checksum): (i64, u32) = (row.get(0).map_err(failed)?, row.get(1).map_err(failed)?);
+            let (number, checksum) = (row.get(0).map_err(failed)?, row.get(1).map_err(failed)?);
             let blob = row.get_ref(2).map_err(failed)?.as_blob().unwrap_or_default();
-            if crc32fast::hash(blob) != checksum || next.is_some_and(|next| next != number) {
-                return Err(failure(
-                    "read",
-                    &self.path,
-                    format_args!("entry {number} is damaged; restore a backup"),
-                ));
-            }
-            visit(blob).map_err(|cause| failure("read", &self.path, cause))?;
-            next = Some(number + 1);
+            let taken = sequence.check(number, checksum, blob).and_then(|()| visit(blob));
+            taken.map_err(|cause| failure("read", &self.path, cause))?;
         }
-        Ok(next.unwrap_or(0) as u64)
+        Ok(sequence.next())
     }
 
     fn write(&mut self, first: u64, blobs: &[&[u8]], supersedes: bool) -> Stored<()> {

@@ -42,6 +42,10 @@ impl Disk {
 }
 
 impl Store for Disk {
+    fn name(&self) -> String {
+        "memory".into()
+    }
+
     fn read(&mut self, visit: &mut dyn FnMut(&[u8]) -> Stored<()>) -> Stored<u64> {
         let blobs = self.blobs.lock();
         blobs.values().try_for_each(|blob| visit(blob))?;

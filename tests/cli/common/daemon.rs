@@ -95,14 +95,19 @@ impl Daemon {
     }
 
     /// `command` must have its output and its log piped.
-    pub fn of(folder: Arc<Folder>, mut command: Command) -> Self {
+    pub fn of(folder: Arc<Folder>, command: Command) -> Self {
+        Self::announcing(folder, command, "listening on")
+    }
+
+    /// Waits for the line with `words` and its address.
+    pub fn announcing(folder: Arc<Folder>, mut command: Command, words: &str) -> Self {
         let mut child = command.spawn().unwrap();
         let (log, log_reader) = Lines::of(child.stderr.take().unwrap());
         let (output, output_reader) = Lines::of(child.stdout.take().unwrap());
         let readers = vec![log_reader, output_reader];
         let mut daemon = Self { child, address: String::new(), log, output, folder, readers };
-        comes_true(|| daemon.readers[0].is_finished() || daemon.log.find("listening on").is_some());
-        let line = daemon.log.find("listening on");
+        comes_true(|| daemon.readers[0].is_finished() || daemon.log.find(words).is_some());
+        let line = daemon.log.find(words);
         assert!(line.is_some(), "the daemon did not start: {:#?}", daemon.log.all());
         daemon.address = line.unwrap().split_once("http://").unwrap().1.split('"').next().unwrap().into();
         daemon

@@ -47,8 +47,9 @@ impl Postgres {
         self.folder.path("server.crt")
     }
 
-    pub fn restart(&self) {
-        self.run(&mut self.control("restart"));
+    /// `action` is `stop`, `start` or `restart`.
+    pub fn order(&self, action: &str) {
+        self.run(&mut self.control(action));
     }
 
     fn control(&self, action: &str) -> Command {

@@ -11,7 +11,6 @@ use super::receiver::{OK, Receiver};
 use super::shorthand::{RUN, folder_with, start};
 use crate::common::daemon::try_ask;
 
-const KILLS: u64 = 40;
 const CLIENTS: usize = 2;
 /// How many batches a client sends to one daemon at most.
 const BATCHES: usize = 10;
@@ -47,12 +46,18 @@ fn load(address: &str, batches: impl Iterator<Item = Range<u64>>) -> (Vec<u64>, 
 
 #[test]
 fn kills_lose_nothing_and_repeat_nothing() {
+    kill_under_load(40, &[]);
+}
+
+/// `state` has the flags that name the store.
+pub fn kill_under_load(kills: u64, state: &[&str]) {
     let receiver = Receiver::start(|_, _| OK);
     let config = format!(
         "routes.hook.url = '{}'\nroutes.file.file = 'refused.jsonl'\nlimits.journal = 10",
         receiver.url
     );
     let folder = folder_with(&[("kb.eca", RULES), ("eca.toml", &config)]);
+    let start = |more: &[&str]| start(&folder, &[more, state].concat());
     let (mut seed, next) = (6_u64, AtomicU64::new(0));
     let mut below = |bound: u64| {
         seed = seed.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
@@ -63,14 +68,15 @@ fn kills_lose_nothing_and_repeat_nothing() {
         first..first + BATCH
     };
     let (mut acknowledged, mut to_repeat, mut abandoned) = (Vec::new(), Vec::new(), Vec::new());
-    for kill in 0..KILLS {
+    let mut unanswered_count = 0;
+    for kill in 0..kills {
         if kill % 4 == 0 {
-            let mut starting = folder.command(&RUN).spawn().unwrap();
+            let mut starting = folder.command(&[&RUN, state].concat()).spawn().unwrap();
             std::thread::sleep(Duration::from_micros(below(30_000)));
             starting.kill().unwrap();
             starting.wait().unwrap();
         }
-        let daemon = start(&folder, &["--quiet"]);
+        let daemon = start(&["--quiet"]);
         let (address, lifetime) = (daemon.address.clone(), Duration::from_micros(below(80_000)));
         std::thread::scope(|scope| {
             let clients = [(); CLIENTS].map(|()| {
@@ -81,15 +87,16 @@ fn kills_lose_nothing_and_repeat_nothing() {
             drop(daemon);
             for (keys, unanswered) in clients.map(|client| client.join().unwrap()) {
                 acknowledged.extend(keys);
+                unanswered_count += unanswered.iter().count();
                 if below(2) == 0 { &mut to_repeat } else { &mut abandoned }.extend(unanswered);
             }
         });
     }
-    let daemon = start(&folder, &["--quiet", "--grace", "60s"]);
+    let daemon = start(&["--quiet", "--grace", "60s"]);
     acknowledged.extend(load(&daemon.address, to_repeat.into_iter().chain([fresh()])).0);
     assert!(daemon.last_words().contains("unfinished: 0"));
 
-    let daemon = start(&folder, &[]);
+    let daemon = start(&[]);
     let keys = |goal: &str| -> Vec<u64> {
         serde_json::from_str(&daemon.values(&format!("findall(_K, {goal}, _L), msort(_L, X)"))[0]).unwrap()
     };
@@ -99,7 +106,7 @@ fn kills_lose_nothing_and_repeat_nothing() {
     let mut expected: Vec<u64> = acknowledged.into_iter().chain(taken).collect();
     expected.sort_unstable();
     assert_eq!(ordered, expected);
-    assert!(!abandoned.is_empty(), "no kill met a request");
+    assert!(unanswered_count > 0, "no kill met a request");
     let (paid, refused): (Vec<u64>, Vec<u64>) = expected.iter().partition(|&key| key % 5 > 0);
     assert_eq!((&keys("paid(_K, _)"), &keys("refused(_K)")), (&paid, &refused));
     assert_eq!(keys("total(_K)"), [paid.len() as u64]);

@@ -7,6 +7,8 @@ mod crashes;
 mod lifecycle;
 mod mistakes;
 mod outbox;
+#[cfg(feature = "postgres")]
+mod postgres;
 mod receiver;
 mod shorthand;
 mod store;

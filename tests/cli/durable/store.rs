@@ -13,7 +13,7 @@ use crate::common::Folder;
 use crate::common::daemon::Daemon;
 
 /// The rules in tests/state, with a copy of the state that format 1 kept for them.
-fn kept_state() -> Arc<Folder> {
+pub fn kept_state() -> Arc<Folder> {
     let (folder, kept) = (folder_with(&[]), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/state"));
     for (from, to) in [("kb.eca", "kb.eca"), ("format-1/state.sqlite", ".eca/state.sqlite")] {
         folder.write(to, fs::read(kept.join(from)).unwrap());
@@ -28,13 +28,13 @@ fn contents(folder: &Folder) -> BTreeMap<PathBuf, Vec<u8>> {
 }
 
 #[track_caller]
-fn assert_refused(folder: &Folder, arguments: &[&str], cause: &str) {
+pub fn assert_refused(folder: &Folder, arguments: &[&str], cause: &str) {
     let run = folder.eca(arguments);
     assert!(run.code == 2 && run.stderr.contains(cause), "{run:?}");
 }
 
 /// The kept state goes on as the daemon that wrote it would have.
-fn assert_goes_on(folder: &Arc<Folder>, state: &str) {
+pub fn assert_goes_on(folder: &Arc<Folder>, state: &str) {
     let daemon = start(folder, &["--state", state]);
     assert_eq!(daemon.values("stock(X) ; price(X, _) ; member_of(X)"), ["8", "tea", "ann"]);
     assert_eq!(daemon.send(r#"{"event": "order(a)", "id": "k1"}"#)["duplicates"], 1);
