@@ -162,11 +162,13 @@ fn beside_rtec(arguments: &[&str]) -> Outcome {
     println!("|---|--:|--:|--:|--:|--:|--:|--:|");
     for name in names {
         let (job, mut runs) = (example(name, &checkout, &maritime)?, Vec::new());
-        // One of the short runs alone is at the mercy of the machine.
+        // A short run alone is at the mercy of the machine, and a long one of RTEC's takes a minute.
         for _ in 0..if name.starts_with("mar") { 1 } else { 7 } {
             let scratch = tempfile::tempdir()?;
             let output = scratch.path().join("eca.out");
-            let ours = job.in_eca(&[], &output)?;
+            let mut ours = (0..5).map(|_| job.in_eca(&[], &output)).collect::<Outcome<Vec<_>>>()?;
+            ours.sort_by(|a, b| a.cpu_seconds.total_cmp(&b.cpu_seconds));
+            let ours = ours.swap_remove(2);
             let (theirs, reported, results) = job.in_rtec(&checkout, scratch.path())?;
             let ratio = theirs.cpu_seconds / ours.cpu_seconds;
             runs.push((ratio, [ours, theirs], reported, agreed_lines(name, [&output, &results])?));

@@ -9,7 +9,7 @@ use super::error::diagnose;
 use crate::diagnostic::Diagnostic;
 use crate::kb::{Clause, Origin};
 use crate::react::Rule;
-use crate::solve::{Faulty, GUARDS, Machine, answer_form, brief, clause_name};
+use crate::solve::{EXPECT, Faulty, GUARDS, HOLDS_WHILE, Machine, answer_form, brief, clause_name};
 use crate::term::{Block, Cell, Functor, Symbol, Term, known};
 
 const TEST_CASES: [Functor; 2] = [Functor::new(known::TESTCASE, 2), Functor::new(known::TESTCASE, 3)];
@@ -58,6 +58,10 @@ impl Engine {
             let name = match (Rule::is_rule(clause.functor), label) {
                 (true, Some(label)) => format!("ECA rule {}", brief(&label.id.to_term())),
                 (true, None) => "ECA rule".into(),
+                (false, _) if [EXPECT, HOLDS_WHILE].contains(&clause.functor) => {
+                    let kind = if clause.functor == EXPECT { "expectation" } else { "interval rule" };
+                    format!("{kind} {}", brief(&clause.term.part_to_term(clause.args()[0])))
+                }
                 (false, _) => clause.is_rule.then(|| clause_name(clause).to_string())?,
             };
             Some((clause.origin()?, name))

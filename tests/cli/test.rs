@@ -15,7 +15,7 @@ fn fails_with(text: &str, expected: &str) {
 #[test]
 fn the_samples_pass_and_exercise_every_rule() {
     let output = Folder::with(&[]).eca(&["test", concat!(env!("CARGO_MANIFEST_DIR"), "/samples")]).success();
-    assert!(output.ends_with("exercised 102 of 102 rules\nran 21 tests: 21 passed, 0 failed\n"), "{output}");
+    assert!(output.ends_with("exercised 119 of 119 rules\nran 22 tests: 22 passed, 0 failed\n"), "{output}");
 }
 
 #[test]
@@ -191,6 +191,15 @@ fn the_goals_of_a_scenario_keep_their_notes() {
     for test in ["scenario(h, [holds(p(_@{type: float}))]).", "testcase(h, [p(_@{type: float})])."] {
         fails_with(&format!("{facts}{test}"), "p(_A@{type:float}) has no answer");
     }
+}
+
+#[test]
+fn idle_expectations_and_interval_rules_are_listed() {
+    let rules =
+        "expect(a, done(up(x)), true).\nexpect(b, done(y), true).\nholdsWhile(h, x).\nholdsWhile(i, y).\n";
+    let test = ":- add(\"rules.eca\"). scenario(s, [at(1, up(x)), until(5), holds(holdsAt(h, 3))]).";
+    let output = Folder::with(&[("rules.eca", rules), ("t.eca", test)]).eca(&["test", "t.eca"]).success();
+    assert!(output.contains("2 of 4 rules; no test exercised:\n     rules.eca:2 expectation b\n     rules.eca:4 interval rule i\n"), "{output}");
 }
 
 #[test]

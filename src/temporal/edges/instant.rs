@@ -184,6 +184,9 @@ impl<'a> Instant<'a> {
             Err(fault) => return Err(Box::new(Fault { origin: Some(rule.origin.clone()), ..*fault })),
             Ok(found) => found,
         };
+        if let Some(coverage) = m.coverage().filter(|_| id > 0 && !holds.is_empty()) {
+            coverage.extend([(rule.origin.file.clone(), rule.origin.at)]);
+        }
         held.retain(|latch| !holds.remove(latch));
         let changes = held.into_iter().map(|it| (it, false)).chain(holds.into_iter().map(|it| (it, true)));
         changes.into_iter().try_for_each(|(latch, new)| self.flip(m, latch, new, rule.stratum))?;

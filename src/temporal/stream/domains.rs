@@ -101,7 +101,8 @@ impl Domains {
     /// Forgets the mentions up to `floor`. Unless the window `slides`, whoever they mention stays for good.
     pub(super) fn forget(&mut self, floor: i64, slides: bool) {
         for (term, member) in &mut self.members {
-            let old = member.times.drain(..member.times.partition_point(|&it| it <= floor)).count();
+            let old =
+                member.times.drain(..member.times.iter().take_while(|&&it| it <= floor).count()).count();
             if old > 0 && !slides {
                 member.is_lasting = true;
                 self.last_forgotten = self.last_forgotten.max(member.number.unwrap_or(0));

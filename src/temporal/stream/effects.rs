@@ -8,7 +8,7 @@ use super::goals::{Probe, Reading};
 use super::instance::{Effect, Instance, LOOSE, Point, Proof, Reach};
 use super::program::Program;
 use super::store::Id;
-use super::table::{Entry, kind};
+use super::table::{Entry, kind, point_near_end};
 use crate::solve::{Fault, Faulty, Machine, brief};
 use crate::temporal::inertia::Course;
 use crate::temporal::intervals::{DAWN, Interval, OPEN};
@@ -167,7 +167,7 @@ impl Recognizer {
         };
         match points.all.last() {
             Some(last) if last.time > *time => {
-                points.all.insert(points.all.partition_point(|it| it.time <= *time), point)
+                points.all.insert(point_near_end(&points.all, |it| it.time <= *time), point)
             }
             _ => points.all.push(point),
         }
@@ -233,7 +233,7 @@ impl Recognizer {
         let (points, mut first) = (&mut self.instances[id as usize].points, OPEN);
         let Some(last) = points.read_until else { return };
         for &[start, end] in times.iter().take_while(|it| it[0] <= last) {
-            let from = points.all.partition_point(|it| it.time < start);
+            let from = point_near_end(&points.all, |it| it.time < start);
             for point in points.all[from..].iter_mut().take_while(|it| it.time < end && it.time <= last) {
                 if point.state.reach != Reach::Nothing && !std::mem::replace(&mut point.state.is_stale, true)
                 {
@@ -292,7 +292,7 @@ impl Recognizer {
         while let Some(&(from, id)) = self.agendas[stratum].stale.first().filter(|it| it.0 <= until) {
             self.agendas[stratum].stale.pop_first();
             let Instance { points, stale_from, .. } = &mut self.instances[id as usize];
-            let first = points.all.partition_point(|it| it.time < from);
+            let first = point_near_end(&points.all, |it| it.time < from);
             let mut stale = points
                 .all
                 .iter()

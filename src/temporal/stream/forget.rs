@@ -37,10 +37,10 @@ impl Recognizer {
             if carries && inertial.carried.is_none_or(|start| start <= limit) {
                 inertial.carried = inertial.course.settle(limit);
             }
-            announced.drain(..announced.partition_point(|it| it.0 <= floor));
+            announced.drain(..announced.iter().take_while(|it| it.0 <= floor).count());
             reads.retain(|&key, &mut last| last > floor || !self.readers.remove(&(key, id)));
             input.records.retain(|it| it[1] > limit);
-            let old = points.all.drain(..points.all.partition_point(|it| it.time <= floor));
+            let old = points.all.drain(..points.all.iter().take_while(|it| it.time <= floor).count());
             // With a tick above 1, the effects of the last events lie beyond what has been settled.
             let unsettled: Vec<Point> =
                 old.filter(|it| it.state.holds && (!carries || frame.next(it.time) > limit)).collect();

@@ -10,7 +10,7 @@ use super::definitions::Nature;
 use super::instance::{Instance, LOOSE};
 use super::plan::Delta;
 use super::store::Id;
-use super::table::{Entry, Key, kind};
+use super::table::{Entry, Key, kind, point_near_end};
 use crate::temporal::intervals::{DAWN, Interval, OPEN, after, append, difference, intersection, union};
 use crate::term::{Block, Packed, known};
 
@@ -160,7 +160,7 @@ impl Recognizer {
         let (frame, Instance { nature, points, marks, extension, inertial, term, .. }) =
             (self.store.frame, &self.instances[id as usize]);
         if *nature == Nature::Event {
-            let holding = points.all[points.all.partition_point(|it| it.time < first)..]
+            let holding = points.all[point_near_end(&points.all, |it| it.time < first)..]
                 .iter()
                 .filter(|it| it.state.holds);
             return holding
@@ -217,7 +217,7 @@ impl Recognizer {
         new.sort_unstable_by(|a, b| (a.0, a.1.cells()).cmp(&(b.0, b.1.cells())));
         new.dedup();
         let announced = &mut self.instances[id as usize].announced;
-        let old = announced.split_off(announced.partition_point(|it| it.0 < first));
+        let old = announced.split_off(point_near_end(announced, |it| it.0 < first));
         announced.extend_from_slice(&new);
         for (entry, has_come) in
             lacking(&old, &new).map(|it| (it, false)).chain(lacking(&new, &old).map(|it| (it, true)))

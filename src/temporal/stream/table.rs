@@ -70,6 +70,16 @@ pub(super) fn between(bucket: &Bucket, first: i64, last: i64) -> impl Iterator<I
     bucket.range(skipped..).take_while(move |it| it.0 <= last)
 }
 
+/// As `partition_point`, for a point that is likely near the end, where the newest items are still in the cache.
+pub(super) fn point_near_end<T>(items: &[T], is_before: impl Fn(&T) -> bool) -> usize {
+    let mut distance = 1;
+    while distance < items.len() && !is_before(&items[items.len() - distance]) {
+        distance *= 4;
+    }
+    let first = items.len().saturating_sub(distance);
+    first + items[first..].partition_point(is_before)
+}
+
 fn insert(bucket: &mut Bucket, entry: Entry) {
     match bucket.back() {
         Some(last) if last.0 > entry.0 => bucket.insert(bucket.partition_point(|it| it.0 <= entry.0), entry),
@@ -180,10 +190,10 @@ impl Table {
         Some(found)
     }
 
-    /// Removes the entries up to and including `last`.
+    /// Removes the entries up to and including `last`. They are few, so a scan touches less memory than a bisection.
     pub(super) fn expire(&mut self, last: i64) {
         let expire = |bucket: &mut Bucket| {
-            bucket.drain(..bucket.partition_point(|it| it.0 <= last));
+            bucket.drain(..bucket.iter().take_while(|it| it.0 <= last).count());
             !bucket.is_empty()
         };
         if self.all.front().is_some_and(|it| it.0 <= last) {
