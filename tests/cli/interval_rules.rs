@@ -17,7 +17,7 @@ fn the_markup_of_the_elevator_passes_the_same_scenarios() {
         ("run.jsonl", include_str!("../../samples/elevator/run.jsonl")),
         ("scenarios.eca", &scenarios),
     ]);
-    assert!(folder.eca(&["test", "scenarios.eca"]).success().ends_with("2 passed, 0 failed\n"));
+    assert!(folder.eca(&["test", "scenarios.eca"]).success().ends_with("3 passed, 0 failed\n"));
 }
 
 #[test]
